@@ -72,7 +72,7 @@ def coupled_by_mesolve(matrix, start, coupling, noise):
     a = qutip.tensor(qutip.qeye(n), qutip.destroy(d))
     hamiltonian = coupling * qutip.tensor(qutip.Qobj(matrix).to("csr"), qutip.momentum(d).to("csr"))
     rates = noise.coupling_loss * np.array([1 + noise.thermal_photons, noise.thermal_photons])
-    jumps = [np.sqrt(rates[0]) * a, np.sqrt(rates[1]) * a.dag()]
+    jumps = [np.sqrt(rates[0]) * a, np.sqrt(rates[1]) * a.dag(), np.sqrt(noise.mode_dephasing) * a.dag() * a]
     jumps += [qutip.tensor(jump, qutip.qeye(d)) for jump in register_jumps(n, noise)]
     state = qutip.tensor(qutip.qeye(n) / n, start if start.isoper else start.proj())
     hamiltonian += noise.kerr * a.dag() ** 2 * a**2

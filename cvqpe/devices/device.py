@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from cvqpe.core.errors import InputError
 from cvqpe.options.declaration import Option
 from cvqpe.pointers.noise import NOISE_OPTIONS, Noise
+from cvqpe.pointers.qumode.measured_squeezing import source_squeezing
 
 _squeezing = partial(Option, metavar="S", within=(0, 100), hint="decibels, positive")
 _lifetime = partial(Option, within=(1e-18, 1e12), hint="seconds")
@@ -21,6 +22,7 @@ FIGURES = {  # the keys of a device file
     "max_photons": Option("The largest mean photon number that the mode can hold.", "N", within=(1e-3, 1e30)),
     "coupling_loss": Option("The coupler's loss Γ = −log(transmission), however long it acts.", within=(0, 30)),
     "mode_lifetime_s": _lifetime("The mode's energy decay time T1."),
+    "mode_t2_s": _lifetime("The mode's coherence time T2, which is at most twice its T1."),
     "thermal_photons": replace(NOISE_OPTIONS["thermal_photons"], within=(0, 1e9)),
     "heating_rate_hz": Option("Further quanta that the mode gains each second.", within=(0, 1e18)),
     "kerr_hz": Option("χ/2π in H = χ·a†²a².", within=(-1e18, 1e18), hint="hertz"),
@@ -41,16 +43,18 @@ _USUAL = {
     "clearance_db": (1, 300, "Check its sign and unit: write electronic noise 15 dB below the vacuum's as 15."),
     "coupling_rate_hz": (100, math.inf, "It is in hertz: write 2 MHz as 2e6."),
     "mode_lifetime_s": (0, 10, _MICROSECONDS),
+    "mode_t2_s": (0, 10, _MICROSECONDS),
     "register_t2_s": (0, 10, _MICROSECONDS),
     "register_lifetime_s": (0, 10, _MICROSECONDS),
     "shot_overhead_s": (0, 1, _MICROSECONDS),
 }
-RATES = ("mode_lifetime_s", "heating_rate_hz", "kerr_hz", "register_t2_s", "register_lifetime_s")
+RATES = ("mode_lifetime_s", "mode_t2_s", "heating_rate_hz", "kerr_hz", "register_t2_s", "register_lifetime_s")
 # The figures behind each total of `Noise`, where they have other names. Giving the total replaces them.
 _BEHIND = {
     "coupling_loss": ("coupling_loss", "mode_lifetime_s"),
     "thermal_photons": ("thermal_photons", "heating_rate_hz"),
     "kerr": ("kerr_hz",),
+    "mode_dephasing": ("mode_t2_s",),
     "register_dephasing": ("register_t2_s",),
     "register_depolarizing": ("register_lifetime_s",),
 }
@@ -97,6 +101,13 @@ class Device:
             return None
         return self.duration(coupling) + self.values.get("shot_overhead_s", 0.0)
 
+    @property
+    def pure_dephasing_rate(self) -> float:
+        """1/T2 − 1/(2·T1) of the mode, per second. It is negative only if the two figures contradict each other."""
+        if "mode_t2_s" not in self.values:
+            return 0.0
+        return 1 / self.values["mode_t2_s"] - 1 / (2 * self.values.get("mode_lifetime_s", math.inf))
+
     def at(self, coupling: float) -> Noise:
         fixed, figure, seconds = self._fixed, self.values.get, self.duration(coupling)
         if self.values.keys().isdisjoint(RATES):
@@ -109,6 +120,8 @@ class Device:
             coupling_loss=loss,
             thermal_photons=fixed.thermal_photons + (heating / loss if loss else 0.0),
             kerr=fixed.kerr + 2 * math.pi * figure("kerr_hz", 0.0) * seconds,
+            # √G·a†a damps the coherence of neighbouring levels at the rate G/2.
+            mode_dephasing=fixed.mode_dephasing + 2 * seconds * max(self.pure_dephasing_rate, 0.0),
             # √γ·Z damps a qubit's coherence at the rate 2γ.
             register_dephasing=fixed.register_dephasing + seconds / (2 * figure("register_t2_s", math.inf)),
             register_depolarizing=fixed.register_depolarizing + seconds / figure("register_lifetime_s", math.inf),
@@ -130,12 +143,31 @@ class Device:
         return found
 
     def without(self, *keys: str) -> "Device":
-        return replace(self, figures=tuple(figure for figure in self.figures if figure.key not in keys))
+        """With these figures ideal. Without its T1 the mode keeps its pure dephasing, so its T2 grows."""
+        device = self
+        if "mode_lifetime_s" in keys and {"mode_t2_s", "mode_lifetime_s"} <= self.values.keys():
+            rate = self.pure_dephasing_rate
+            device = self.having(mode_t2_s=1 / rate) if rate > 0 else self.without("mode_t2_s")
+        return replace(device, figures=tuple(figure for figure in device.figures if figure.key not in keys))
 
     def having(self, **values: float) -> "Device":
-        """With these figures in place of its own of the same names."""
+        """With these figures in place of its own of the same names. A measured squeezing replaces the source's."""
         given = tuple(Figure(key, value, note="as given") for key, value in values.items())
-        return replace(self, figures=self.without(*values).figures + given)
+        replaced = (*values, "squeezing_db") if "measured_squeezing_db" in values else values
+        kept = tuple(figure for figure in self.figures if figure.key not in replaced)
+        return replace(self, figures=kept + given).with_source_squeezing()
+
+    def with_source_squeezing(self) -> "Device":
+        """With any measured squeezing traced back to the source, so that its loss is applied once."""
+        measured = next((figure for figure in self.figures if figure.key == "measured_squeezing_db"), None)
+        if measured is None:
+            return self
+        inferred = source_squeezing(measured.value, self.at(0.0), self.values.get("squeezing_db"))
+        device = self.without(measured.key)
+        if "squeezing_db" in self.values:
+            return device
+        note = f"inferred from {measured.value:g} dB measured: {measured.note}"
+        return replace(device, figures=(Figure("squeezing_db", inferred, measured.assumed, note), *device.figures))
 
     def overridden(self, totals: Mapping[str, Any]) -> "Device":
         """With these fields of `Noise`, ideal or not, in place of whatever figures would have given them."""
@@ -158,21 +190,3 @@ class Device:
 
     def __repr__(self) -> str:
         return f"Device({self.name!r}, {self.values})"
-
-
-def source_squeezing(measured_db: float, noise: Noise) -> float:
-    """The squeezing before loss that a detector with this noise would measure as `measured_db`, with no coupling.
-
-    A squeezed variance s, in units of the vacuum's, is seen as η·(s·cos²θ + sin²θ/s) + 1 − η + electronic noise.
-    Of the two roots, the one with less squeezing is taken.
-    """
-    efficiency, sine_squared = noise.prep_efficiency * noise.efficiency, -math.expm1(-2 * noise.phase_noise**2) / 2
-    floor = 1 - efficiency + (0.0 if noise.clearance_db is None else 10 ** (-noise.clearance_db / 10))
-    mixed, least = (10 ** (-measured_db / 10) - floor) / efficiency, 2 * math.sqrt(sine_squared * (1 - sine_squared))
-    if mixed <= least:
-        raise InputError(
-            f"measured_squeezing_db is {measured_db:g}, and this loss, phase noise and electronic noise would let at "
-            f"most {-10 * math.log10(floor + efficiency * least):.3g} dB be measured.\n"
-            "Check those figures. For squeezing inferred before the loss, write squeezing_db."
-        )
-    return max(0.0, -10 * math.log10((mixed + math.sqrt(mixed**2 - least**2)) / (2 * (1 - sine_squared))))

@@ -16,6 +16,7 @@ from cvqpe.pointers.noise import NOISE_OPTIONS, Conditions, Noise, NoiseModel, N
 from cvqpe.pointers.pointer import Pointer, Tuner
 
 Totals = Mapping[str, Any]
+_FOCK_RATES = {"kerr_hz": "Kerr", "mode_t2_s": "mode dephasing"}
 _REGISTER_RATES = ("register_t2_s", "register_lifetime_s")
 
 
@@ -95,8 +96,9 @@ def equipped(
 ) -> tuple[Tuner, list[str]]:
     """The pointer with the device's noise and limits, and warnings about their files and what is left out.
 
-    A device's Kerr needs Fock levels, and its register noise the joint engine. Only small jobs allow either, so they
-    are simulated when the user has asked for that pointer or engine. Totals that the user gives always are.
+    A device's Kerr and mode dephasing need Fock levels, and its register noise the joint engine. Only small jobs allow
+    either, so they are simulated when the user has asked for that pointer or engine. Totals that the user gives always
+    are.
 
     Args:
         hardware: a preset's name, a file's path, a `Device`, or None for an ideal device.
@@ -117,8 +119,10 @@ def equipped(
     device = device_of(device, totals)
     if "squeezing_db" in device.values:
         pointer = ideal.with_squeezing(device.values["squeezing_db"])
-    if device.values.get("kerr_hz") and not (joint or ideal.needs_fock_levels):
-        device, left_out["Kerr"] = device.without("kerr_hz"), "--pointer fock"
+    rates = {"kerr_hz": device.values.get("kerr_hz"), "mode_t2_s": device.pure_dephasing_rate}
+    for key, name in _FOCK_RATES.items():
+        if rates[key] and not (joint or ideal.needs_fock_levels):
+            device, left_out[name] = device.without(key), "--pointer fock"
     if device.values.keys() & set(_REGISTER_RATES) and not joint:
         device, left_out["register noise"] = device.without(*_REGISTER_RATES), "--engine joint"
     simulated = device.overridden(actual) if isinstance(actual, Mapping) else actual
@@ -140,8 +144,9 @@ def _plain(device: Device) -> NoiseModel:
 
 
 def _warning(name: str, left_out: Mapping[str, str]) -> str:
+    *others, last = left_out
+    channels = f"{', '.join(others)} and {last} of {name} are" if others else f"{last} of {name} is"
     return (
-        f"The {' and '.join(left_out)} of {name} {'are' if len(left_out) > 1 else 'is'} not simulated, so the result "
-        f"is that of a better device. `cvqpe plan` forecasts the effect at any size; on a small matrix, "
-        f"{list(left_out.values())[-1]} simulates it."
+        f"The {channels} not simulated, so the result is that of a better device. `cvqpe plan` forecasts the effect at "
+        f"any size; on a small matrix, {left_out[last]} simulates it."
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 from cvqpe.core import checks
 from cvqpe.core.errors import InputError
-from cvqpe.devices.device import FIGURES, RATES, Device, Figure, source_squeezing
+from cvqpe.devices.device import FIGURES, RATES, Device, Figure
 from cvqpe.formats.content import decoded, plain_text, read_bytes
 
 VERSION = 1
@@ -114,22 +114,21 @@ class _Reader:
         return Figure(key, value, not source, source or grounds or "no source given")
 
     def checked(self, device: Device) -> Device:
-        """With measured squeezing traced back to the source, so that its loss is applied once."""
+        """The device, if its figures agree with each other."""
         values = device.values
         if not values:
             raise self.fault("", f"there are no figures in it.\n{_EXAMPLE}")
         for key, needed in (*((rate, "coupling_rate_hz") for rate in RATES), ("digitizer_bits", "digitizer_range")):
             if key in values and needed not in values:
                 raise self.fault(key, f"{key} means nothing without {needed}.\nAdd it: {FIGURES[needed].help}")
-        measured = next((figure for figure in device.figures if figure.key == "measured_squeezing_db"), None)
-        if measured is None:
-            return device
-        if "squeezing_db" in values:
-            raise self.fault(measured.key, "both squeezing_db and measured_squeezing_db are given.\nKeep one.")
+        if device.pure_dephasing_rate < 0:
+            raise self.fault(
+                "mode_t2_s",
+                f"mode_t2_s is {values['mode_t2_s']:g}, and no mode's T2 is more than twice its T1, "
+                f"mode_lifetime_s.\nGive at most {2 * values['mode_lifetime_s']:g}, or leave it out if the mode has no "
+                "pure dephasing.",
+            )
         try:
-            inferred = source_squeezing(measured.value, device.at(0.0))
+            return device.with_source_squeezing()
         except InputError as refusal:
-            raise self.fault(measured.key, refusal) from None
-        note = f"inferred from {measured.value:g} dB measured: {measured.note}"
-        figures = Figure("squeezing_db", inferred, measured.assumed, note), *device.without(measured.key).figures
-        return replace(device, figures=figures)
+            raise self.fault("measured_squeezing_db", refusal) from None

@@ -24,6 +24,9 @@ POINTERS: dict[str, Any] = {
     "strawberryfields": StrawberryFieldsPointer,
 }
 
+MEASURED_SQUEEZING = Option("In place of that: the squeezing in dB that the detector saw, with no coupling.", "S")
+_PREPARATION = ("state", "squeezing_db", "measured_squeezing_db")  # each says how the mode is prepared
+
 
 @panel("Pointer")
 class PointerOptions(TypedDict, total=False):
@@ -33,7 +36,8 @@ class PointerOptions(TypedDict, total=False):
         Pointer | str,
         Option("auto is fock up to 4096 levels.", "NAME", default="auto", choices=POINTERS, deferred=True),
     ]
-    squeezing_db: Annotated[float | None, Option("Squeezing in dB, before any loss.", "S", shown="10")]
+    squeezing_db: Annotated[float | None, Option("The source's squeezing in dB, before any loss.", "S", shown="10")]
+    measured_squeezing_db: Annotated[float | None, MEASURED_SQUEEZING]
     coupling: Annotated[float | None, Option("t in exp(-i t B⊗P), with ħ = 1.", "T", shown="chosen")]
     cutoff: Annotated[int | None, Option("Fock levels.", "D", shown="chosen")]
     pointer_state: Annotated[Any, Option("A Blackbird file that prepares the mode.", "FILE", flag_type=Path)]
@@ -60,8 +64,8 @@ def as_pointer(pointer: Any, **settings: Any) -> Pointer:
     given = {key.removeprefix("pointer_"): value for key, value in settings.items()}
     if not is_object:
         return kind(**given)
-    if given.keys() & {"state", "squeezing_db"}:  # either one says how the mode is prepared
-        given = {key: None for key in ("state", "squeezing_db") if has_setting(kind, key)} | given
+    if given.keys() & set(_PREPARATION):
+        given = {key: None for key in _PREPARATION if has_setting(kind, key)} | given
     return replace(pointer, **given) if given else pointer
 
 

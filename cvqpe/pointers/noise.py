@@ -11,6 +11,8 @@ from cvqpe.core.errors import InputError
 from cvqpe.options.declaration import ANY_NUMBER, POSITIVE, Option, declared, panel
 
 REGISTER_FIELDS = ("register_dephasing", "register_depolarizing")
+_FOCK_NOISE = {"kerr": "Kerr", "mode_dephasing": "mode dephasing"}
+FOCK_FIELDS = tuple(_FOCK_NOISE)  # their readouts have no closed form, so they are simulated on Fock levels
 _figure = partial(Option, within=POSITIVE, deferred=True)
 _fraction = partial(_figure, within=(1e-6, 1), hint="a fraction, not a percentage")
 
@@ -23,6 +25,7 @@ class NoiseOptions(TypedDict, total=False):
     coupling_loss: Annotated[float | None, _figure("The mode's energy decay during the coupling.", "GAMMA")]
     thermal_photons: Annotated[float | None, _figure("Mean photons of the bath that the mode decays into.", "N")]
     kerr: Annotated[float | None, _figure("χ in H = t·B⊗P + χ·a†²a².", "CHI", within=ANY_NUMBER)]
+    mode_dephasing: Annotated[float | None, _figure("G, for the Lindblad operator √G·a†a during the coupling.", "G")]
     register_dephasing: Annotated[float | None, _figure("γ, for Lindblad operators √γ·Z on each qubit.", "GAMMA")]
     register_depolarizing: Annotated[float | None, _figure("Rate at which the register is reset to I/n.", "GAMMA")]
     phase_noise: Annotated[
@@ -59,6 +62,7 @@ class Noise:
     coupling_loss: float = 0.0
     thermal_photons: float = 0.0
     kerr: float = 0.0
+    mode_dephasing: float = 0.0
     register_dephasing: float = 0.0
     register_depolarizing: float = 0.0
     phase_noise: float = 0.0
@@ -112,6 +116,11 @@ IDEAL = Noise()
 
 def has_register_noise(noise: Noise) -> bool:
     return any(getattr(noise, name) for name in REGISTER_FIELDS)
+
+
+def fock_noise(*noises: Noise) -> dict[str, str]:
+    """Those of the `FOCK_FIELDS` that any of the `noises` has, each with its name in a sentence."""
+    return {key: name for key, name in _FOCK_NOISE.items() if any(getattr(noise, key) for noise in noises)}
 
 
 def pointer_part(noise: Noise) -> Noise:

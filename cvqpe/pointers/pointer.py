@@ -130,7 +130,7 @@ class Tuner(ABC):
 
     @property
     def needs_fock_levels(self) -> bool:
-        """Whether the user has asked for Fock levels, on which Kerr can be simulated too."""
+        """Whether the user has asked for Fock levels, on which Kerr and mode dephasing can be simulated too."""
         return False
 
     def fock_pointer(self) -> "Pointer":

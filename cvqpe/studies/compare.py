@@ -50,7 +50,8 @@ class ComparisonOptions(TargetOptions, StageOptions, MatrixOptions, EngineOption
     repeats: Annotated[
         int | None, Option("Runs of each row, to measure its error.", "R", shown="20; fewer if slow", within=(1, 10**5))
     ]
-    squeezing_db: Annotated[float | None, Option("The qumode's squeezing in dB.", "S", shown="10")]
+    squeezing_db: Annotated[float | None, Option("The qumode's squeezing in dB, before any loss.", "S", shown="10")]
+    measured_squeezing_db: Annotated[float | None, Option("The same, since a comparison has no loss.", "S")]
     encoding: EncodingName
 
 
@@ -67,7 +68,7 @@ def compare(A: Matrix, function: Function = "log", **options: Unpack[ComparisonO
     """
     given, target = with_defaults(ComparisonOptions, options), Target.of(options)
     checks.choice("engine", given.engine, [name for name, kinds in ENGINES.items() if not kinds[0].holds_pointer])
-    qumode = GaussianPointer(squeezing_db=given.squeezing_db)
+    qumode = GaussianPointer(squeezing_db=given.squeezing_db, measured_squeezing_db=given.measured_squeezing_db)
     subject = Subject(A, function, {**options, "pointer": qumode})
     return Contest(subject, target, given.repeats, qumode, given.encoding).comparison()
 
@@ -210,7 +211,7 @@ class Contest:
         )
 
     def comparison(self) -> Comparison:
-        fock = FockPointer(squeezing_db=self.qumode.squeezing_db)
+        fock = FockPointer(squeezing_db=self.first.pointer.squeezing_db)
         entrants = [_Entrant(fock), _Entrant(self.qumode), *_DIGITAL]
         entries, methods = [], list(_METHODS)
         if self.subject.function.jumps:

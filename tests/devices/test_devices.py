@@ -6,8 +6,10 @@ import re
 
 import numpy as np
 import pytest
+import qutip
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from modes import coupled_by_mesolve
 from support import agrees, cli, with_spectrum
 
 import cvqpe
@@ -41,6 +43,25 @@ def test_rates_become_totals_over_the_time_that_the_coupling_takes(tmp_path):
     assert math.exp(-2 * noise.register_dephasing) == pytest.approx(math.exp(-1e-5 / 2e-4))
     assert noise.register_depolarizing == pytest.approx(0.01)
     assert pickle.loads(pickle.dumps(device)) == device
+
+
+def test_the_modes_coherence_decays_with_its_t2_and_overriding_the_loss_keeps_the_pure_dephasing(tmp_path):
+    device = load_device(saved(tmp_path, LAB + "mode_t2_s = 5e-5"))
+    noise = device.at(20 * math.pi)  # 10 µs
+    start = qutip.Qobj([1, 1]).unit()
+    assert abs(coupled_by_mesolve([[0.0]], start, 0.0, noise)[0, 1]) == pytest.approx(math.exp(-1e-5 / 5e-5) / 2)
+    assert device.overridden({"coupling_loss": 0}).at(20 * math.pi).mode_dephasing == pytest.approx(0.3)
+    assert device.overridden({"mode_dephasing": 0}).at(20 * math.pi).mode_dephasing == 0
+    assert load_device(saved(tmp_path, LAB + "mode_t2_s = 2e-4")).at(1.0).mode_dephasing == 0
+
+
+def test_mode_dephasing_is_simulated_when_asked_and_otherwise_said_to_be_left_out(tmp_path):
+    path = saved(tmp_path, "squeezing_db = 3\ncoupling_rate_hz = 1e6\nmode_t2_s = 1e-3")
+    for pointer in ("auto", "gaussian"):
+        with pytest.warns(cvqpe.CvqpeWarning, match="The mode dephasing of lab is not simulated"):
+            cvqpe.readout_density(A, hardware=path, pointer=pointer, coupling=4)
+    noise = cvqpe.readout_density(A, hardware=path, pointer="fock", coupling=2 * math.pi).pointer.noise
+    assert noise.mode_dephasing == pytest.approx(2e-3)
 
 
 def readout_variance(**options):
@@ -138,8 +159,9 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
         (LAB.replace("value = 0.9, ", ""), "line 5: efficiency needs a value"),
         (LAB.replace('"lab"', "3"), "line 2: name must be text"),
         (LAB.replace("version = 1", "version = 2"), "line 1: version is 2"),
-        (LAB + "measured_squeezing_db = 5", "line 8: both squeezing_db and measured"),
+        (LAB + "measured_squeezing_db = 5", "line 8: measured_squeezing_db is 5, and squeezing_db is 8"),
         ("measured_squeezing_db = 12\nefficiency = 0.9", "line 1: .* at most 10 dB be measured"),
+        (LAB + "mode_t2_s = 2.1e-4", "line 8: .* more than twice its T1.*\nGive at most 0.0002"),
         ("\nkerr_hz = 1", "line 2: kerr_hz means nothing without coupling_rate_hz"),
         ("digitizer_range = 5\ndigitizer_bits = 2.5", "line 2: digitizer_bits must be a whole number"),
         ("version = 1", "no figures"),

@@ -36,7 +36,8 @@ LINEAR = {
 }
 LINEAR["all"] = Noise(**{name: value for noise in LINEAR.values() for name, value in noise.to_dict().items()})
 KERR = {"Kerr": Noise(kerr=0.05), "Kerr and all": replace(LINEAR["all"], kerr=-0.03)}
-CHANNELS = LINEAR | KERR
+DEPHASING = {"dephasing": Noise(mode_dephasing=0.3), "everything": replace(KERR["Kerr and all"], mode_dephasing=0.1)}
+CHANNELS = LINEAR | KERR | DEPHASING
 STATES = {"squeezed": {"squeezing_db": SQUEEZING_DB}, "ket": {"state": KET}}
 ignore_truncation = pytest.mark.filterwarnings("ignore:Cutoff .* is too low")
 

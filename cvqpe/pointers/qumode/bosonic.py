@@ -66,12 +66,21 @@ class GaussianSum:
 class BosonicTuner(QumodeTuner):
     runs_each_shot = True
 
+    @cached_property
+    def _peaks(self) -> GaussianSum:
+        if self.pointer.state is not None and not is_program(self.pointer.state):
+            raise InputError(f"The bosonic backend cannot prepare a ket or a density matrix.\n{_REMEDY}")
+        if not isinstance(state := self.state, GaussianState):
+            return self.pointer._sum
+        covariance = [[state.var_x, state.cov_xp], [state.cov_xp, state.var_p]]
+        return GaussianSum(np.ones(1), np.array([[state.x, state.p]]), np.array([covariance]))
+
     @property
     def _ideal_width(self) -> float:
-        return self.pointer._sum.marginal.std
+        return self._peaks.marginal.std
 
     def _ideal_response(self, encoding: Encoding, bounds: Bounds, resolution: float) -> "BosonicResponse":
-        peaks = self.pointer._sum
+        peaks = self._peaks
         return BosonicResponse(encoding, bounds, self._coupling(encoding, bounds, resolution), self.state, peaks)
 
     def recorded_report(self, header: RecordedSettings, report: PointerReport) -> PointerReport:
@@ -83,7 +92,8 @@ class StrawberryFieldsPointer(QumodePointer):
     """Runs every shot on the bosonic backend of Strawberry Fields: slow, and independent of our sampler.
 
     Args:
-        squeezing_db: S, for a squeezed vacuum of x-variance 10^(−S/10)/2. The default is 10.
+        squeezing_db: S, for a squeezed vacuum of x-variance 10^(−S/10)/2, before any loss. The default is 10.
+        measured_squeezing_db: in its place, the squeezing that the detector saw with no coupling.
         coupling: t. If None, it is chosen to meet the target.
         state: the path of a Blackbird file, or an sf.Program, that the bosonic backend can run.
     """
@@ -92,12 +102,7 @@ class StrawberryFieldsPointer(QumodePointer):
 
     @cached_property
     def _sum(self) -> GaussianSum:
-        if self.state is not None and not is_program(self.state):
-            raise InputError(f"The bosonic backend cannot prepare a ket or a density matrix.\n{_REMEDY}")
-        state = self._prepared
-        if isinstance(state, GaussianState):
-            covariance = [[state.var_x, state.cov_xp], [state.cov_xp, state.var_p]]
-            return GaussianSum(np.ones(1), np.array([[state.x, state.p]]), np.array([covariance]))
+        """The state of a program that is not Gaussian, as the backend prepares it."""
         from cvqpe.pointers.qumode.programs import loaded, rebuilt, refusing
 
         sf = strawberryfields()
@@ -126,7 +131,7 @@ class BosonicResponse(QumodeResponse):
 
     def __post_init__(self) -> None:
         for noise in (self.calibration, self.device):
-            lacking = {"phase-noise": noise.phase_noise, "kerr": noise.kerr}
+            lacking = {"phase-noise": noise.phase_noise, "kerr": noise.kerr, "mode-dephasing": noise.mode_dephasing}
             lacking[f"coupling-loss above {_MOST_LOSS:g}"] = noise.coupling_loss > _MOST_LOSS
             for flag in filter(lacking.get, lacking):
                 raise InputError(

@@ -17,6 +17,7 @@ from cvqpe.pointers.qumode.states import GaussianState, ModeState
 LEAST_RETURN = 0.05  # d log(resolution)/d log(coupling), below which a stronger coupling is pointless
 WIDEST_SPREAD, _WIDEST_TABULATED_SPREAD = 20.0, 2.0  # pointer widths; the response's cost grows with them
 _KERR_FOLD = 2.0  # χ·displacement², near which Kerr turns the pointer back
+_WIDEST_DEPHASING_SPREAD = 2.0  # pointer widths; it grows as fast as the signal, so more coupling gains little
 _OCTAVES = 56  # of coupling that are searched each way; double precision ends sooner
 
 
@@ -75,6 +76,12 @@ class CouplingRange:
             "kerr": (
                 abs(noise.kerr) * farthest**2 > _KERR_FOLD,
                 "At a stronger coupling Kerr would turn the pointer back. Lower --kerr.",
+            ),
+            "mode dephasing": (
+                noise.mode_dephasing > 0
+                and max(map(signal.dephasing_spread, ends)) > _WIDEST_DEPHASING_SPREAD * signal.width,
+                "Mode dephasing spreads the farthest readout as fast as a stronger coupling moves it. "
+                "Lower --mode-dephasing.",
             ),
             "phase noise": (
                 max(map(signal.spread, ends)) > widest * signal.width,

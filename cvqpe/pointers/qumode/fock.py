@@ -8,7 +8,7 @@ from cvqpe.core import checks
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import TooFineError
 from cvqpe.pointers.encoding import Encoding
-from cvqpe.pointers.noise import Noise
+from cvqpe.pointers.noise import Noise, fock_noise
 from cvqpe.pointers.pointer import Pointer, Tuner
 from cvqpe.pointers.qumode.fock_response import TRUNCATION_TARGET, FockResponse, needed_cutoff, truncate
 from cvqpe.pointers.qumode.gaussian import QumodePointer, QumodeTuner
@@ -37,7 +37,7 @@ class FockTuner(QumodeTuner):
         return super().response(encoding, bounds, resolution)
 
     def _has_closed_form(self, limit: QumodeResponse) -> bool:
-        return not (limit.calibration.kerr or limit.device.kerr or self.conditions.has_register_noise)
+        return not (fock_noise(limit.calibration, limit.device) or self.conditions.has_register_noise)
 
     def _prefers_limit(self, limit: QumodeResponse, cutoff: int) -> bool:
         return False
@@ -58,7 +58,7 @@ class FockTuner(QumodeTuner):
 
     def preview(self, encoding: Encoding, bounds: Bounds, resolution: float) -> Response:
         limit = self._limit(encoding, bounds, resolution)
-        if limit.calibration.kerr or (self._cutoff is not None and self._cutoff < needed_cutoff(limit)):
+        if fock_noise(limit.calibration) or (self._cutoff is not None and self._cutoff < needed_cutoff(limit)):
             return self.response(encoding, bounds, resolution)
         return limit
 
@@ -124,7 +124,8 @@ class FockPointer(QumodePointer):
     """One mode on `cutoff` Fock levels, moved by exp(−i t B⊗P) with P truncated too. ħ = 1.
 
     Args:
-        squeezing_db: S, for a squeezed vacuum of x-variance 10^(−S/10)/2. The default is 10.
+        squeezing_db: S, for a squeezed vacuum of x-variance 10^(−S/10)/2, before any loss. The default is 10.
+        measured_squeezing_db: in its place, the squeezing that the detector saw with no coupling.
         coupling: t. If None, it is chosen to meet the target.
         cutoff: the number of levels. If None, it is chosen to keep the truncation error below 1e-6.
         state: another initial state in place of the squeezed vacuum: the path of a Blackbird file, a
@@ -156,7 +157,7 @@ def _too_many_levels(limit: QumodeResponse, cutoff: int, *, has_limit: bool) -> 
     remedy = (
         "Use --pointer gaussian, the infinite-cutoff limit, with the exact or chebyshev engine."
         if has_limit
-        else "Kerr and register noise need the Fock pointer: leave them out, or give a weaker --coupling."
+        else "Kerr, mode dephasing and register noise need Fock levels: leave them out, or give a weaker --coupling."
     )
     if abs(limit.displacement(limit.bounds.center)) > 0.1 * limit.gain * limit.bounds.radius:
         remedy += " --encoding centered, with no --shift, needs fewer levels."

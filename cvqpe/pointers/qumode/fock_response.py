@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from cvqpe.core import machine
 from cvqpe.core.arrays import Floats, Integers, Numbers
 from cvqpe.core.bounds import Bounds
-from cvqpe.pointers.noise import pointer_part
+from cvqpe.pointers.noise import fock_noise, pointer_part
 from cvqpe.pointers.qumode.detector import Band, Blur, Ruler
 from cvqpe.pointers.qumode.hermite import reach
 from cvqpe.pointers.qumode.master import OpenMode
@@ -84,7 +84,8 @@ class FockResponse(QumodeResponse):
     def open_mode(self) -> OpenMode:
         noise = self.noise
         start = degraded(self.state, noise.squeezing_error_db, noise.prep_efficiency)
-        return OpenMode(start, self.cutoff, noise.coupling_loss, noise.thermal_photons, noise.kerr, noise.phase_noise)
+        during = noise.coupling_loss, noise.thermal_photons, noise.kerr, noise.mode_dephasing
+        return OpenMode(start, self.cutoff, *during, noise.phase_noise)
 
     @property
     def mode(self) -> TruncatedMode:
@@ -114,7 +115,7 @@ class FockResponse(QumodeResponse):
         return self.is_ideal and self.truncation_error <= TRUNCATION_TARGET
 
     def bandwidth(self, tail: float) -> float:
-        if not self.noise.kerr and self.truncation_error <= tail:
+        if not fock_noise(self.noise) and self.truncation_error <= tail:
             return super().bandwidth(tail)
         return self.coherence_bandwidth
 
@@ -204,9 +205,16 @@ class FockResponse(QumodeResponse):
         table[second, first] = table[first, second].conj()
         return ModeMatrix(mode.density_matrix(table))
 
+    def drive(self, **ways: Any) -> Any:
+        if self.noise.mode_dephasing:
+            raise self._refusal(
+                "cannot have mode dephasing on the joint engine or in a Trotter circuit", "Give --mode-dephasing 0."
+            )
+        return super().drive(**ways)
+
     def pointer_state(self, eigenvalues: Floats, weights: Floats) -> Numbers:
         displacements = self.displacement(eigenvalues)
-        if not (self.noise.coupling_loss or self.noise.kerr):
+        if not self.open_mode.has_own_dynamics:
             return self.mode.mixture(displacements, weights)
         total, done = np.zeros((self.cutoff, self.cutoff), dtype=complex), 0
         for matrices in self.open_mode.states(displacements):
@@ -228,10 +236,10 @@ class FockResponse(QumodeResponse):
 
     @cached_property
     def _own_truncation_error(self) -> float:
-        """The distance from the closed form. Kerr has none, so there the reference has 1.5 times the levels."""
+        """The distance from the closed form, or where the noise has none, from 1.5 times the levels."""
         if self.is_ideal:
             return self.mode.truncation_error(self.displacement(self._probes))
-        if self.noise.kerr:
+        if fock_noise(self.noise):
             reference = self._probed(replace(self.open_mode, cutoff=max(self.cutoff * 3 // 2, self.cutoff + 16)))
         else:
             reference = QumodeResponse.channel(self, self._probes)
@@ -247,7 +255,7 @@ class FockResponse(QumodeResponse):
 
     @property
     def resolution(self) -> float:
-        if not self.noise.kerr:
+        if not fock_noise(self.noise):
             return super().resolution
         bins, weights = self._own_probes.bins, self._own_probes.matrix.toarray()[0]  # at the lower bound
         variance = float(weights @ (bins - weights @ bins) ** 2) - (self.period == 0) / 12

@@ -1,7 +1,7 @@
 """The base of all qumode pointers, and the Gaussian pointer, which has no cutoff."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,12 +9,14 @@ from typing import Any, ClassVar
 from cvqpe.core import checks
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
+from cvqpe.options.spelling import flag
 from cvqpe.pointers.encoding import Encoding
-from cvqpe.pointers.noise import Conditions, Noise, has_register_noise, pointer_part
+from cvqpe.pointers.noise import Conditions, Noise, fock_noise, has_register_noise, pointer_part
 from cvqpe.pointers.pointer import Pointer, RecordedSettings, Tuner, beyond_precision
 from cvqpe.pointers.qumode.ceiling import CouplingRange
 from cvqpe.pointers.qumode.detector import level_spacing
 from cvqpe.pointers.qumode.fock_response import TRUNCATION_TARGET, truncate
+from cvqpe.pointers.qumode.measured_squeezing import source_squeezing
 from cvqpe.pointers.qumode.preparation import prepare
 from cvqpe.pointers.qumode.recorded_state import STATE_KEYS, checked_squeezing, recorded_state
 from cvqpe.pointers.qumode.response import QumodeResponse
@@ -45,9 +47,13 @@ class QumodeTuner(Tuner):
         if not self.is_ideal:
             self._check_noise(*conditions.totals(1.0))  # so that a slip is refused before any work
 
-    @property
+    @cached_property
     def state(self) -> ModeState:
-        return self.pointer._prepared
+        pointer = self.pointer
+        if pointer.measured_squeezing_db is None:
+            return pointer._prepared
+        noise = self.conditions.noise.at(1.0)
+        return SqueezedVacuum.from_db(source_squeezing(pointer.measured_squeezing_db, noise, pointer.squeezing_db))
 
     @property
     def _cutoff(self) -> int | None:
@@ -58,10 +64,10 @@ class QumodeTuner(Tuner):
         return self.state.marginal.std
 
     def _check_noise(self, calibration: Noise, device: Noise) -> None:
-        if calibration.kerr or device.kerr or has_register_noise(device):
-            what = "Register noise" if has_register_noise(device) else "Kerr"
+        for name in ["register noise"] if has_register_noise(device) else fock_noise(calibration, device).values():
             raise InputError(
-                f"{what} has no closed form, so it is simulated on the mode's Fock levels.\nUse --pointer fock or auto."
+                f"{name.capitalize()} has no closed form, so it is simulated on the mode's Fock levels.\n"
+                "Use --pointer fock or auto."
             )
 
     def couplings(self, encoding: Encoding, bounds: Bounds) -> CouplingRange:
@@ -136,8 +142,7 @@ class QumodeTuner(Tuner):
             return super().exported(format, notes)
         if self._cutoff is not None:
             notes.append("A circuit acts on a real mode, which has no cutoff, so --cutoff was not used.")
-        given = self.pointer
-        return GaussianPointer(squeezing_db=given.squeezing_db, coupling=given.coupling, state=given.state).on()
+        return GaussianPointer(**{item.name: getattr(self.pointer, item.name) for item in fields(GaussianPointer)}).on()
 
     def recorded(self, header: RecordedSettings, encoding: Encoding, bounds: Bounds) -> Response:
         if (coupling := header.number("coupling")) == 0:
@@ -152,16 +157,17 @@ class QumodeTuner(Tuner):
                 "With this coupling, encoding and loss the pointer's width is beyond double precision, beside "
                 f"eigenvalues as large as {bounds.norm:.3g}.\nCheck those settings."
             )
-        if noise.kerr and cutoff is None:
+        if (channels := fock_noise(noise)) and cutoff is None:
             raise InputError(
-                "Kerr has no closed form, so its response is found on Fock levels.\nGive --cutoff, or --kerr 0."
+                f"With {' and '.join(channels.values())} the response has no closed form, so it is found on Fock "
+                f"levels.\nGive --cutoff, or {' and '.join(f'{flag(key)} 0' for key in channels)}."
             )
         return limit if cutoff is None or self.recorded_error(header) else truncate(limit, cutoff)
 
     def recorded_error(self, header: RecordedSettings) -> float:
         """A Fock pointer with a small truncation error is analysed as its Gaussian limit, at a far lower cost."""
         error = header.number("truncation_error", 0, 1, default=1.0)
-        return error if error <= TRUNCATION_TARGET and not header.noise.kerr else 0.0
+        return error if error <= TRUNCATION_TARGET and not fock_noise(header.noise) else 0.0
 
     def recorded_report(self, header: RecordedSettings, report: PointerReport) -> PointerReport:
         if error := self.recorded_error(header):
@@ -201,21 +207,24 @@ class QumodePointer(Pointer):
     """One mode, moved along x by exp(−i·coupling·B⊗P) and read by homodyne detection."""
 
     squeezing_db: float | None = None
+    measured_squeezing_db: float | None = None
     coupling: float | None = None
     state: Any = field(default=None, hash=False)
     _squeezing_is_open: ClassVar[bool]  # set on each pointer: whether a device may supply the squeezing
     _tuner: ClassVar[type[Tuner]] = QumodeTuner
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_squeezing_is_open", self.squeezing_db is None and self.state is None)
-        if self.squeezing_db is not None and self.state is not None:
+        given = [name for name in ("squeezing_db", "measured_squeezing_db") if getattr(self, name) is not None]
+        object.__setattr__(self, "_squeezing_is_open", not given and self.state is None)
+        if given and self.state is not None:
             raise InputError(
                 "Both the squeezing and a pointer state are given, and the state sets the squeezing.\n"
-                "Leave out --squeezing-db, or leave out --pointer-state."
+                f"Leave out {flag(given[0])}, or leave out --pointer-state."
             )
-        if self.state is None:
-            given = DEFAULT_SQUEEZING_DB if self.squeezing_db is None else self.squeezing_db
-            object.__setattr__(self, "squeezing_db", checked_squeezing(given))
+        for name in given:
+            object.__setattr__(self, name, checked_squeezing(getattr(self, name), name))
+        if self._squeezing_is_open:
+            object.__setattr__(self, "squeezing_db", DEFAULT_SQUEEZING_DB)
         if self.coupling is not None:
             object.__setattr__(self, "coupling", checks.number("coupling", self.coupling, 0, exclusive=True))
 
@@ -233,7 +242,8 @@ class GaussianPointer(QumodePointer):
     """The infinite-cutoff limit of the Fock pointer: eigenvalue b of B reads as x ~ N(t·b, σ²), with ħ = 1.
 
     Args:
-        squeezing_db: S, which gives σ² = 10^(−S/10)/2. The default is 10.
+        squeezing_db: S, which gives σ² = 10^(−S/10)/2, before any loss. The default is 10.
+        measured_squeezing_db: in its place, the squeezing that the detector saw with no coupling.
         coupling: t. If None, it is chosen to meet the target.
         state: another initial state, as for `FockPointer`. Its own distribution of x then replaces the
             normal one.

@@ -16,10 +16,11 @@ def evolve(state: Any, roots: Any, own: Any, energies: Any, rates: Any, coeffici
     """Overwrite `state` by `steps` sums of the series, each by Clenshaw's rule.
 
     All the numbers are those of 2G. For level m at index m + 1: `roots` is √m, which is 0 beyond the cutoff; `own` is
-    its half of the diagonal; `energies` is Kerr's. `rates` holds the drive, the decay and the heating.
+    its half of the diagonal; `energies` is Kerr's. `rates` holds the drive, the decay, the heating and
+    half the dephasing.
     """
     parts, side = state.shape[:2]
-    drive, down, up = rates
+    drive, down, up, dephasing = rates
     one, two, start = numba.uintp(1), numba.uintp(2), state.reshape(-1)
     for _ in range(steps):
         source, target = np.zeros_like(start), np.zeros_like(start)
@@ -34,7 +35,9 @@ def evolve(state: Any, roots: Any, own: Any, energies: Any, rates: Any, coeffici
                     lower, upper, mine, energy = roots[i], roots[i + 1], own[i], energies[i]
                     for before in range(numba.uintp(i)):
                         m, after = before + one, before + two
-                        value = (mine + own[m]) * source[row + m] + sign * (energy - energies[m]) * source[other + m]
+                        gap = (lower - roots[m]) * (lower + roots[m])  # between the two levels
+                        value = (mine + own[m] - dephasing * gap * gap) * source[row + m]
+                        value += sign * (energy - energies[m]) * source[other + m]
                         value += drive * (lower * source[above + m] - upper * source[below + m])
                         value += roots[m] * (drive * source[row + before] + up * lower * source[above + before])
                         value += roots[after] * (down * upper * source[below + after] - drive * source[row + after])

@@ -1,6 +1,6 @@
 """The truncated model with noise during the coupling, for one eigenvalue at a time:
 
-    dρ/dτ = −i[d·P + χ·a†²a², ρ] + Γ(1 + n̄)·D[a]ρ + Γn̄·D[a†]ρ
+    dρ/dτ = −i[d·P + χ·a†²a², ρ] + Γ(1 + n̄)·D[a]ρ + Γn̄·D[a†]ρ + G·D[a†a]ρ
 
 for τ from 0 to 1, where d is the eigenvalue's displacement and every operator is cut to the mode's levels.
 """
@@ -20,7 +20,7 @@ from cvqpe.pointers.propagator import Series
 from cvqpe.pointers.qumode.states import ModeState
 from cvqpe.pointers.qumode.truncated import TruncatedMode, truncated_mode
 
-_REMEDY = "Use --pointer gaussian, which is exact for every channel but Kerr, or lower --coupling or --cutoff."
+_REMEDY = "Use --pointer gaussian, which is exact without Kerr and mode dephasing, or lower --coupling or --cutoff."
 
 # Tuning:
 _BATCH = 2**21  # elements of density matrices held at a time
@@ -36,6 +36,7 @@ class OpenMode:
     loss: float
     thermal_photons: float
     kerr: float
+    dephasing: float
     phase_noise: float
 
     @property
@@ -43,8 +44,17 @@ class OpenMode:
         return truncated_mode(self.state, self.cutoff)
 
     @property
+    def _has_jumps(self) -> bool:
+        return bool(self.loss or self.dephasing)
+
+    @property
+    def has_own_dynamics(self) -> bool:
+        """Whether anything but the coupling acts on the mode while it is coupled."""
+        return self._has_jumps or bool(self.kerr)
+
+    @property
     def only_moves(self) -> bool:
-        return not (self.loss or self.kerr or self.phase_noise)
+        return not (self.has_own_dynamics or self.phase_noise)
 
     @property
     def bandwidth(self) -> float:
@@ -67,21 +77,22 @@ class OpenMode:
 
     @property
     def damping(self) -> Floats:
-        """The rate at which each level's amplitude decays."""
+        """The rate at which each level's amplitude decays, through loss and heating."""
         (down, up), squares = self.jump_rates, self.roots**2
         return (down * squares[:-1] + up * squares[1:]) / 2
 
     def extent(self, displacement: float) -> tuple[float, float]:
         """The frequency and the decay that bound the generator."""
         frequency = abs(displacement) * self.bandwidth + (abs(self.kerr) * self.cutoff + self.loss) * self.cutoff
-        return frequency, 2 * sum(self.jump_rates) * self.cutoff
+        return frequency, (2 * sum(self.jump_rates) + self.dephasing * self.cutoff / 2) * self.cutoff
 
     def seconds(self, count: int, farthest: float) -> float:
         """The nominal time for the densities after `count` displacements up to this size."""
         size = float(self.cutoff) ** 2
         if self.only_moves:
             return count * 2e-9 * size
-        evolving = 6e-10 * (2 if self.kerr else 1) * Series.products(*self.extent(farthest)) if self.loss else 1e-7
+        products = Series.products(*self.extent(farthest))
+        evolving = 6e-10 * (2 if self.kerr else 1) * products if self._has_jumps else 1e-7
         return count * size * (evolving + 2e-10 * self.cutoff)
 
     def require(self, count: int, farthest: float) -> None:
@@ -106,7 +117,7 @@ class OpenMode:
 
         series, state = Series.covering(*self.extent(displacement)), start.copy()
         own = np.pad(series.offset / 2 - series.factor * self.damping, 1)
-        rates = series.factor * np.array([displacement / math.sqrt(2), *self.jump_rates])
+        rates = series.factor * np.array([displacement / math.sqrt(2), *self.jump_rates, self.dephasing / 2])
         energies = np.pad(series.factor * self.energies, 1)
         evolve(state, np.pad(self.roots, (1, 0)), own, energies, rates, series.coefficients, series.steps)
         lower = np.tril(state[0, 1:-1, 1:-1] if len(state) == 1 else state[0, 1:-1, 1:-1] + 1j * state[1, 1:-1, 1:-1])
@@ -120,11 +131,12 @@ class OpenMode:
         # Only Kerr mixes the real and imaginary parts.
         is_real = not self.kerr and (real or not matrix.imag.any())
         start = np.pad([matrix.real] if is_real else [matrix.real, matrix.imag], ((0, 0), (1, 1), (1, 1)))
-        threads = machine.threads() if self.loss and self.seconds(len(displacements), farthest) > _THREADS_FROM else 1
+        is_slow = self._has_jumps and self.seconds(len(displacements), farthest) > _THREADS_FROM
+        threads = machine.threads() if is_slow else 1
         batch = max(threads, _BATCH // self.cutoff**2)
 
         def evolved(displacement: float) -> Numbers:
-            return self._lossy(start, displacement) if self.loss else self._unitary(displacement)
+            return self._lossy(start, displacement) if self._has_jumps else self._unitary(displacement)
 
         with (
             progress.task("Evolving the noisy pointer", len(displacements)) as task,

@@ -8,15 +8,16 @@ import numpy as np
 from cvqpe.core import checks
 from cvqpe.core.errors import InputError
 from cvqpe.pointers.pointer import RecordedSettings
+from cvqpe.pointers.qumode.measured_squeezing import source_squeezing
 from cvqpe.pointers.qumode.preparation import prepare
 from cvqpe.pointers.qumode.states import FockState, GaussianState, ModeState, SqueezedVacuum
 from cvqpe.pointers.qumode.truncated import MAX_CUTOFF
 
-STATE_KEYS = ("squeezing_db", "pointer_state", "state_gaussian", "state_ket")
+STATE_KEYS = ("squeezing_db", "measured_squeezing_db", "pointer_state", "state_gaussian", "state_ket")
 
 
-def checked_squeezing(squeezing_db: object) -> float:
-    return checks.number("squeezing_db (decibels below the vacuum's variance)", squeezing_db, 0, 100)
+def checked_squeezing(squeezing_db: object, name: str = "squeezing_db") -> float:
+    return checks.number(f"{name} (decibels below the vacuum's variance)", squeezing_db, 0, 100)
 
 
 def state_settings(state: ModeState) -> dict[str, Any]:
@@ -31,12 +32,18 @@ def state_settings(state: ModeState) -> dict[str, Any]:
 
 def recorded_state(header: RecordedSettings) -> ModeState:
     given = [key for key in STATE_KEYS if key in header.values]
+    stated = None
+    if given == ["squeezing_db", "measured_squeezing_db"]:
+        with header.naming("squeezing_db"):
+            stated = checked_squeezing(header.values[given.pop(0)])
     if len(given) > 1:
         raise InputError(f"Both {' and '.join(given[:2])} describe the pointer's state.\nKeep one of them.")
     key, value = given[0], header.values[given[0]]
     with header.naming(key):
         if key == "squeezing_db":
             return SqueezedVacuum.from_db(checked_squeezing(value))
+        if key == "measured_squeezing_db":
+            return SqueezedVacuum.from_db(source_squeezing(checked_squeezing(value, key), header.noise, stated))
         if key == "pointer_state":
             return prepare(value)
         if key == "state_gaussian":

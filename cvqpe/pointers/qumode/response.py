@@ -1,4 +1,4 @@
-"""The response of a qumode without a cutoff, for any initial state and every kind of noise but Kerr."""
+"""The response of a qumode without a cutoff, for any initial state and all noise but Kerr and mode dephasing."""
 
 import math
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class QumodeResponse(Response):
     """Eigenvalue λ displaces `state` along x by coupling·(scale·λ + shift), and a homodyne detector reads x."""
 
     kind = "gaussian"
-    modelled_noise = tuple(item.name for item in fields(Noise))  # the tuners leave Kerr to the Fock response
+    modelled_noise = tuple(item.name for item in fields(Noise))  # the tuners leave FOCK_FIELDS to the Fock response
 
     state: ModeState
 

@@ -1,4 +1,4 @@
-"""The homodyne signal in closed form, under every kind of noise but Kerr.
+"""The homodyne signal in closed form, under every kind of noise but Kerr and mode dephasing.
 
 Loss, heating and a noisy detector only shrink phase space and blur it evenly. So for a pointer displaced by d and read
 at the local oscillator's angle θ, the signal that reaches the amplifier is
@@ -6,11 +6,16 @@ at the local oscillator's angle θ, the signal that reaches the amplifier is
     scale·(x·cos θ + p·sin θ) + pull·d·cos θ + N(0, added)
 
 where x and p are the initial state's. The readout is readout_gain·signal + readout_offset.
+
+Mode dephasing enters only the signal's mean and width, from which a coupling is chosen. Its shape needs Fock levels.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
 
 from cvqpe.pointers.noise import Noise
 from cvqpe.pointers.qumode.detector import level_spacing
@@ -31,6 +36,20 @@ def degraded(state: ModeState, squeezing_db: float, transmission: float = 1.0) -
 
     kets = (run_steps(state, [Step("Sgate", [r, 0.0], False)], 1.0) if r else state).kets(2**62)
     return FockState(kets if transmission == 1 else factor(attenuate(kets @ kets.conj().T, transmission)))
+
+
+def dephasing_variance(dephasing: Any, var_x: Any, var_p: Any, displacement: Any) -> Any:
+    """The variance that mode dephasing G adds to x, for numbers or arrays.
+
+    The mode turns by a random angle of variance G, which mixes p into x. That part is exact. The angle also wanders
+    while the mode moves, which shortens the displacement by a random amount. That part is the leading order in G.
+    """
+    return -np.expm1(-2 * dephasing) / 2 * (var_p - var_x) + (dephasing * displacement) ** 2 / 12
+
+
+def _mean_survival(decay: float) -> float:
+    """The share of a steady push that is left at the end, if amplitudes decay by exp(−decay/2) in that time."""
+    return -math.expm1(-decay / 2) / (decay / 2) if decay else 1.0
 
 
 @dataclass(frozen=True)
@@ -58,8 +77,7 @@ class Signal:
     @property
     def drag(self) -> float:
         """The share of the displacement that survives loss during the coupling: (1 − exp(−Γ/2))/(Γ/2)."""
-        half = self.noise.coupling_loss / 2
-        return -math.expm1(-half) / half if half else 1.0
+        return _mean_survival(self.noise.coupling_loss)
 
     @property
     def detector_variance(self) -> float:
@@ -73,7 +91,7 @@ class Signal:
     @property
     def pull(self) -> float:
         """The signal per unit of displacement."""
-        return math.sqrt(self.noise.efficiency) * self.drag
+        return math.sqrt(self.noise.efficiency) * _mean_survival(self.noise.coupling_loss + self.noise.mode_dephasing)
 
     @property
     def added(self) -> float:
@@ -87,7 +105,8 @@ class Signal:
     @cached_property
     def width(self) -> float:
         """The rms width without the part that grows with the displacement."""
-        state, sine_squared = self.source.moments, -math.expm1(-2 * self.noise.phase_noise**2) / 2
+        state, angle_variance = self.source.moments, self.noise.phase_noise**2 + self.noise.mode_dephasing
+        sine_squared = -math.expm1(-2 * angle_variance) / 2
         variance = state.var_x * (1 - sine_squared) + (state.var_p + state.p**2) * sine_squared
         return math.sqrt(self.scale**2 * variance + self.added)
 
@@ -102,7 +121,7 @@ class Signal:
         return self.noise.readout_gain * self.pull * self.mean_cosine
 
     def _in_phase(self, displacement: float) -> float:
-        return self.scale * self.source.moments.x + self.pull * displacement
+        return self.scale * math.exp(-self.noise.mode_dephasing / 2) * self.source.moments.x + self.pull * displacement
 
     def mean(self, displacement: float) -> float:
         return self._in_phase(displacement) * self.mean_cosine
@@ -111,8 +130,12 @@ class Signal:
         """The rms width that phase noise adds to a displaced pointer, through cos θ."""
         return abs(self._in_phase(displacement) * math.expm1(-(self.noise.phase_noise**2))) / math.sqrt(2)
 
+    def dephasing_spread(self, displacement: float) -> float:
+        """The rms width that mode dephasing adds to a displaced pointer."""
+        return math.sqrt(dephasing_variance(self.noise.mode_dephasing, 0.0, 0.0, self.pull * displacement))
+
     def photons(self, displacement: float) -> float:
-        """The mean photon number at the end of the coupling."""
+        """The mean photon number at the end of the coupling. Mode dephasing, which lowers it, is left out."""
         moved, start = self.drag * displacement, self.source.moments
         return self.survival * start.photons + self.heat + moved * (math.sqrt(self.survival) * start.x + moved / 2)
 
