@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
-from cvqpe.core.table import columns, plus_minus, table, to_error
+from cvqpe.core.table import Tabulated, columns, plus_minus, table, to_error
 from cvqpe.estimation.trotter_report import TrotterReport
 from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.report import PointerReport
@@ -31,8 +31,8 @@ class Stage:
         return {"shots": self.shots, "pointer": self.pointer.to_dict(), "encoding": _plain(self.encoding)}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Estimate:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate(Tabulated):
     """A spectral sum with its error budget. It prints as a short table, and `to_dict` gives the CLI's JSON.
 
     Attributes:
@@ -140,8 +140,6 @@ class Estimate:
         if self.paper_bound is not None:
             rows.append(("paper's bound", f"{self.paper_bound:.3g} on the rms error"))
         return table([*rows, *self._own_rows(), *self._setting_rows()])
-
-    __repr__ = __str__
 
 
 def _stage_rows(stages: Sequence[Stage]) -> list[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from cvqpe.core.table import table
+from cvqpe.core.table import Tabulated, table
 from cvqpe.estimation.estimate import Estimate, Stage
 from cvqpe.planning.resources import Resources
 from cvqpe.pointers.encoding import Encoding
@@ -86,8 +86,8 @@ class ComparisonRow:
         return [*cells, half_width, f"{measured.rmse:.3g}", f"{measured.covered}/{measured.repeats}"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Tabulated):
     """Every pointer and method at one accuracy. It prints as a table, and `to_dict` gives the CLI's JSON.
 
     Attributes:
@@ -143,5 +143,3 @@ class Comparison:
             for reason in dict.fromkeys(row.reason for row in self.rows if row.reason)
         ]
         return "\n".join(lines + (["", "Not run, so their costs are forecasts:", *reasons] if reasons else []))
-
-    __repr__ = __str__

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from cvqpe.core.errors import InputError
+from cvqpe.core.table import Tabulated
 from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.report import PointerReport
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DescribedShot:
+class DescribedShot(Tabulated):
     """The attributes are as in `Estimate`."""
 
     pointer: PointerReport

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from cvqpe.core.table import table
+from cvqpe.core.table import Tabulated, table
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Sweep:
+@dataclass(frozen=True, kw_only=True, repr=False, repr=False)
+class Sweep(Tabulated):
     """How a study went. It prints as a short table, and `to_dict` gives the CLI's JSON.
 
     Attributes:
@@ -43,8 +43,6 @@ class Sweep:
             return table([*rows, ("to run", f"{self.points - self.reused:,}")])
         rows += [("failed", f"{self.failed:,}"), ("out of reach", f"{self.missed:,}")]
         return table([*rows, ("report", str(self.report)), ("table", str(self.csv))])
-
-    __repr__ = __str__
 
 
 @public()

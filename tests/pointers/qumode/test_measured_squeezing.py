@@ -1,12 +1,10 @@
 """A measured squeezing is measured again, so its loss is applied once."""
 
-import json
 import math
 import re
 
 import numpy as np
 import pytest
-from support import cli
 
 import cvqpe
 
@@ -58,8 +56,8 @@ def test_an_analysis_traces_it_through_the_recordings_own_loss():
 
 
 def test_with_no_loss_it_is_the_sources():
-    printed = cli("export", "ising:qubits=2", "--format", "blackbird", "--measured-squeezing-db", 5, "--json")
-    assert json.loads(printed.stdout)["pointer"]["squeezing_db"] == pytest.approx(5)
+    exported = cvqpe.circuit("ising:qubits=2", format="blackbird", measured_squeezing_db=5)
+    assert exported.pointer.squeezing_db == pytest.approx(5)
 
 
 @pytest.mark.parametrize(
