@@ -11,7 +11,7 @@ from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Sweep(Tabulated):
     """How a study went. It prints as a short table, and `to_dict` gives the CLI's JSON.
 
