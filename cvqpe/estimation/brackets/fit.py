@@ -23,7 +23,7 @@ from cvqpe.pointers.response import Response
 # Tuning.
 _ERRORS = (-1.0, 0.0, 1.0)  # of an uncertain response, along each axis
 _RIPPLE_MARGIN = 1.5
-_FLAT_BEYOND = 16  # times the next coarser stage's resolution
+FLAT_BEYOND = 16  # times the next coarser stage's resolution
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -70,6 +70,9 @@ class Fit:
 
     Coefficients come in a row for each side, with the lower side's negated. A row holds each stage's splines, then the
     controls if the moments are known, then the constant.
+
+    `reaches` has, for each stage, the width of spline beyond which its score is flat. By default the next coarser stage
+    is trusted to take over there.
     """
 
     def __init__(
@@ -79,10 +82,11 @@ class Fit:
         moments: KnownMoments | None,
         uncertainty: Uncertainty | None,
         *,
+        reaches: Sequence[float] = (),
         is_rough: bool = True,
     ) -> None:
         self.mesh, self.responses, self._moments, self._uncertainty = mesh, tuple(responses), moments, uncertainty
-        reaches = [math.inf, *(_FLAT_BEYOND * each.nominal_width for each in responses[:-1])]
+        self._reaches = reaches = reaches or [math.inf, *(FLAT_BEYOND * each.nominal_width for each in responses[:-1])]
         self._stages = [_Splines(mesh.cells, *each, uncertainty) for each in zip(responses, reaches, strict=True)]
         ends = np.cumsum([0, *(stage.size for stage in self._stages)]).tolist()
         self._columns, self.size = list(map(slice, ends[:-1], ends[1:])), ends[-1]
@@ -95,7 +99,7 @@ class Fit:
 
     def for_check(self) -> "Fit":
         """The same on the finer grid, where alone a bracket can be checked."""
-        return Fit(self.mesh, self.responses, self._moments, self._uncertainty, is_rough=False)
+        return Fit(self.mesh, self.responses, self._moments, self._uncertainty, reaches=self._reaches, is_rough=False)
 
     def _known(self, grid: Grid) -> Floats:
         """The columns whose means need no shots."""
