@@ -1,8 +1,9 @@
 """A response that is known only within limits. The estimator's bracket holds for every response within them."""
 
 import itertools
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -18,31 +19,50 @@ def rest_position(response: Response) -> float:
 
 @dataclass(frozen=True)
 class ErrorLimits:
-    """The estimator's `Uncertainty` for a homodyne detector. Each limit above 0 is one of its axes.
+    """The estimator's `Uncertainty` for a homodyne detector. Each of the three limits that is above 0 is an axis.
 
     Attributes:
-        gain: the largest relative error in a peak's distance from the rest position.
+        gain: the largest relative error in a peak's distance from the pivot.
         width: the largest relative error in a peak's rms width.
-        offset: the largest error in the raw readout's zero, with ħ = 1.
+        offset: the largest error in the place of a peak at the pivot, with ħ = 1.
+        pivot: the raw readout that a wrong gain leaves in place, counted from the rest position. References pin the
+            scale best midway between them.
     """
 
     gain: float = 0.0
     width: float = 0.0
     offset: float = 0.0
+    pivot: float = 0.0
+
+    @property
+    def _limits(self) -> tuple[float, float, float]:
+        return self.gain, self.width, self.offset
 
     @property
     def axes(self) -> int:
-        return sum(map(bool, astuple(self)))
+        return sum(map(bool, self._limits))
+
+    def __add__(self, other: "ErrorLimits") -> "ErrorLimits":
+        """Limits that hold when both errors act. The pivot moves towards that of the larger gain error."""
+        first, second = self.gain * (1 + other.gain), other.gain
+        share, apart = second / (first + second or 1), other.pivot - self.pivot
+        offset = self.offset + other.offset + 2 * first * share * abs(apart)
+        width = self.width + other.width + self.width * other.width
+        return ErrorLimits(first + second, width, offset, self.pivot + share * apart)
 
     def member(self, response: Response, errors: tuple[float, ...]) -> Response:
         shares = iter(errors)
-        gain, width, offset = (limit and limit * next(shares) for limit in astuple(self))
-        return response.varied(rest_position(response), gain, width, offset, same_bins=True)
+        gain, width, offset = (limit and limit * next(shares) for limit in self._limits)
+        return response.varied(rest_position(response), gain, width, offset - gain * self.pivot, same_bins=True)
 
     def corners(self, response: Response) -> list[Response]:
         """The responses with every error at one of its limits."""
         return [self.member(response, errors) for errors in itertools.product((-1.0, 1.0), repeat=self.axes)]
 
+    def error_at(self, displacement: Any) -> Any:
+        """The most that a peak is out of place, at this raw distance from the rest position."""
+        return self.gain * np.abs(displacement - self.pivot) + self.offset
+
     def shift(self, response: Response, eigenvalues: Floats) -> Floats:
-        distances = np.abs(eigenvalues - response.calibrated(rest_position(response)))
-        return self.gain * distances + self.offset / response.slope
+        displacements = (eigenvalues - response.calibrated(rest_position(response))) * response.slope
+        return self.error_at(displacements) / response.slope
