@@ -1,17 +1,19 @@
 """The examples run, and so do the README's and the manual's ```python blocks and `$ cvqpe` lines."""
 
+import doctest
 import re
 import runpy
-import shlex
 import shutil
 import sys
 
 import numpy as np
 import pytest
 import scipy.io
-from support import PROJECT, cli
+from pages import PAGES, blocks, figures, run_blocks
+from support import PROJECT
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+import cvqpe
+
 EXAMPLES = sorted((PROJECT / "examples").glob("*.py"))
 
 
@@ -21,28 +23,27 @@ def beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def blocks(page):
-    return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+def name_of(page):
+    return page.relative_to(PROJECT).as_posix()
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_a_pages_examples_run(page):
-    names = {}
-    for language, text in blocks(page):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), names)
-            continue
-        for line in re.findall(r"^\$ cvqpe (.*)", text.replace("\\\n", ""), re.MULTILINE):
-            arguments, _, destination = line.partition(" > ")
-            result = cli(*shlex.split(arguments, comments=True))
-            assert result.exit_code == 0, f"cvqpe {line}\n{result.stderr}"
-            if destination:
-                with open(destination, "w", encoding="utf-8") as file:  # noqa: PTH123
-                    file.write(result.stdout)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+def test_a_pages_examples_run_and_make_the_figures_that_a_tutorial_shows(page, tmp_path):
+    run_blocks(page)
+    assert [name for name in figures(page) if not (tmp_path / name).exists()] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.usefixtures("beside_the_examples")
+@pytest.mark.parametrize("name", [name for name in cvqpe.__all__ if ">>>" in getattr(cvqpe, name).__doc__])
+def test_a_docstrings_example_prints_what_it_says(name):
+    public = getattr(cvqpe, name)
+    names = vars(sys.modules[public.__module__]) | {"cvqpe": cvqpe}
+    example = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
         linked = page.parent / target if target else page
@@ -53,7 +54,7 @@ def test_a_pages_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text(encoding="utf-8")] == []
+    assert [page.name for page in PAGES[1:] if f"({name_of(page)})" not in PAGES[0].read_text(encoding="utf-8")] == []
 
 
 @pytest.mark.usefixtures("beside_the_examples")
