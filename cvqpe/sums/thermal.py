@@ -9,7 +9,7 @@ import numpy as np
 
 from cvqpe.core import checks, progress
 from cvqpe.core.errors import InputError
-from cvqpe.core.table import columns, plus_minus, table
+from cvqpe.core.table import Tabulated, columns, plus_minus, table
 from cvqpe.estimation.estimate import Estimate
 from cvqpe.estimation.outcome import Outcome
 from cvqpe.estimation.run import Run
@@ -50,7 +50,7 @@ class ThermalEstimate(Estimate):
 
 
 @dataclass(frozen=True, repr=False)
-class ThermalCurve:
+class ThermalCurve(Tabulated):
     """Estimates at several β from one set of readouts: `rows`, in the order asked for."""
 
     rows: tuple[ThermalEstimate, ...]

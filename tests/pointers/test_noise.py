@@ -80,7 +80,7 @@ def test_the_gaussian_pointer_equals_mesolve_on_many_levels(channel, state):
 
 @ignore_truncation
 @pytest.mark.parametrize("engine", ["exact", "chebyshev", "joint"])
-@pytest.mark.parametrize("channel", ["preparation loss", "heating", "Kerr", "Kerr and all"])
+@pytest.mark.parametrize("channel", ["preparation loss", "heating", "Kerr", "dephasing", "everything"])
 def test_the_reduced_state_equals_mesolves_on_every_engine(channel, engine):
     pointer = cvqpe.FockPointer(state=KET, coupling=COUPLING, cutoff=11)
     ours = cvqpe.reduced_state(MATRIX, pointer=pointer, noise=CHANNELS[channel], encoding="none", engine=engine)

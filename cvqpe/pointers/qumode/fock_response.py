@@ -205,13 +205,6 @@ class FockResponse(QumodeResponse):
         table[second, first] = table[first, second].conj()
         return ModeMatrix(mode.density_matrix(table))
 
-    def drive(self, **ways: Any) -> Any:
-        if self.noise.mode_dephasing:
-            raise self._refusal(
-                "cannot have mode dephasing on the joint engine or in a Trotter circuit", "Give --mode-dephasing 0."
-            )
-        return super().drive(**ways)
-
     def pointer_state(self, eigenvalues: Floats, weights: Floats) -> Numbers:
         displacements = self.displacement(eigenvalues)
         if not self.open_mode.has_own_dynamics:

@@ -22,6 +22,7 @@ from cvqpe.operators.operator import Operator
 from cvqpe.operators.pauli.gates import RepeatedGates, controlled_gates, count_gates, displacement_gates
 from cvqpe.operators.pauli.product_formula import MAX_STEPS, ProductFormula, Trotter
 from cvqpe.pointers.digital.pointer import DigitalResponse
+from cvqpe.pointers.noise import fock_noise
 from cvqpe.pointers.qumode.fock_response import TRUNCATION_WARNING, FockResponse, ModeMatrix
 from cvqpe.pointers.response import FinalState, Mixture, Response, total_variation
 from cvqpe.simulation.engines.chebyshev.sizing import Accuracy
@@ -72,10 +73,10 @@ class TrotterEvolution(Approximate):
     def __init__(self, formula: ProductFormula, steps: int, response: Response, ideal: ExactMeasure) -> None:
         super().__init__(ideal)
         self.formula, self.steps, self.response, self.engine = formula, steps, response, "joint"
-        if response.device.coupling_loss or response.device.kerr:
+        if response.device.coupling_loss or fock_noise(response.device):
             raise InputError(
-                "A Trotter circuit is simulated with perfect gates, so it cannot have coupling loss or Kerr.\n"
-                "Leave out those, or leave out --trotter-steps and --trotter-order."
+                "A Trotter circuit is simulated with perfect gates, so it cannot have coupling loss, Kerr or mode "
+                "dephasing.\nLeave out those, or leave out --trotter-steps and --trotter-order."
             )
         self._rounding = 8 * float(np.finfo(float).eps) * (steps * (formula.rotations + 1) + 2**formula.paulis.qubits)
 

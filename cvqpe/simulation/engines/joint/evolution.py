@@ -85,7 +85,7 @@ class JointEvolution(Simulation):
 
     def _mode(self, device: FockResponse) -> _Evolved:
         noise, bounds = device.noise, device.bounds
-        if noise.coupling_loss or noise.kerr:
+        if device.open_mode.has_own_dynamics:
             drive = device.gain * self._matrix + device.displacement(0.0) * np.eye(self._operator.n)
             norm = max(abs(device.displacement(bound)) for bound in bounds)
             state = pointer_after(drive, norm, device.open_mode, noise)

@@ -16,14 +16,15 @@ def add_generator(target: Any, source: Any, left: Any, right: Any, roots: Any, o
     """
     size, one = len(source), numba.uintp(1)
     levels, last = size // len(own[1]), numba.uintp(size - 1)
-    down, up = rates
+    down, up, dephasing = rates
     for i in range(size):
         before, after = max(i - 1, 0), min(i + 1, size - 1)
         out, row, above, below, beside = target[i], source[i], source[before], source[after], right[i]
         pushed, pulled, columns = left[before], left[after], own[1][i // levels]
         lower, upper, mine = roots[i], roots[i + 1], own[0][i]
         for k in range(last + one):
-            out[k] += (mine + columns[k]) * row[k] + lower * pushed[k] - upper * pulled[k]
+            gap = (lower - roots[k]) * (lower + roots[k])  # between the two levels
+            out[k] += (mine + columns[k] - dephasing * gap * gap) * row[k] + lower * pushed[k] - upper * pulled[k]
         for k in range(last):
             out[k] += roots[k + one] * (down * upper * below[k + one] - beside[k + one])
         for k in range(last):

@@ -1,4 +1,4 @@
-"""The whole master equation on register ⊗ mode, for when the mode decays or has Kerr during the coupling."""
+"""The whole master equation on register ⊗ mode, for when the mode decays, dephases or has Kerr during the coupling."""
 
 import math
 from typing import Any
@@ -33,7 +33,7 @@ def pointer_after(drive: Numbers, norm: float, mode: OpenMode, noise: Noise) -> 
     dtype, factor = float if is_real else complex, series.factor
     level = np.tile(-factor * (mode.damping + 1j * mode.energies if mode.kerr else mode.damping), n).astype(dtype)
     own = level, np.repeat(series.offset - factor * rates, d, axis=1) + level.conj()
-    roots, jumps = np.append(np.tile(mode.roots[:-1], n), 0), factor * np.array(mode.jump_rates)
+    roots, jumps = np.append(np.tile(mode.roots[:-1], n), 0), factor * np.array([*mode.jump_rates, mode.dephasing / 2])
     pushes = (factor / math.sqrt(2) * drive).astype(dtype)
     left, right = np.empty((2, n * d, n * d), dtype=dtype)
 
