@@ -22,6 +22,7 @@ class Domain:
     """The whole real line. Subclasses restrict it."""
 
     is_steep: ClassVar[bool] = True  # whether bounds looser than `room` would ruin the estimate
+    is_lenient: ClassVar[bool] = False  # whether any lower bound above 0 will do
 
     def check(self, operator: Operator, reached: Bounds, *, exact: bool) -> None:
         """Refuse a spectrum that leaves the domain. It spans at least `reached`, and exactly that if `exact`."""
@@ -51,6 +52,13 @@ class Positive(Domain):
 
     def room(self, known: Bounds) -> tuple[float, float]:
         return known.low, math.inf
+
+
+@dataclass(frozen=True)
+class Logarithmic(Positive):
+    """For log, when it is bracketed in stages: a lower bound that is far too low then costs only its logarithm."""
+
+    is_lenient = True
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ _BLOCK = 2**22
 
 
 class MatrixFreeOperator(Operator):
+    has_entries = False
+
     def __init__(self, product: Callable[[Numbers], Any], n: int, is_complex: bool, name: str) -> None:
         self._product, self.n, self.is_complex, self.name = product, n, is_complex, name
 

@@ -25,12 +25,14 @@ class Operator(ABC):
         name: what messages call it.
         product_epsilon: the machine epsilon of its products.
         entry_epsilon: the machine epsilon of the type in which its entries were given.
+        has_entries: whether its entries or Pauli terms are known without any product.
         asymmetry: what was averaged away to make it Hermitian, if anything.
     """
 
     name: str
     n: int
     is_complex: bool
+    has_entries = True
     product_epsilon = DOUBLE
     entry_epsilon = DOUBLE
     asymmetry: Asymmetry | None = None

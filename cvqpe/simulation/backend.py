@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from cvqpe.core.arrays import Floats, Integers
-from cvqpe.core.errors import TooLargeError
 from cvqpe.estimation.backend import Backend, Experiment, SourceError
 from cvqpe.estimation.bracket import Bracket, Score, Side
 from cvqpe.estimation.functions import SpectralFunction
@@ -92,6 +91,8 @@ class SimulatedExperiment(Experiment):
 
 
 class SimulatedBackend(Backend):
+    """With `true_readouts`, they have the matrix's own distribution, and not only its mean of `function`."""
+
     def __init__(
         self,
         engine: Engine,
@@ -99,9 +100,12 @@ class SimulatedBackend(Backend):
         encoding: Encoding,
         function: SpectralFunction,
         rng: np.random.Generator,
+        *,
+        true_readouts: bool = False,
     ) -> None:
-        self._engine, self._tuner, self._encoding = engine, tuner, encoding
-        self._function, self._rng = function, rng
+        self._engine, self._tuner, self._encoding, self._rng = engine, tuner, encoding, rng
+        # A rule would need a higher degree for a jump than the pointer does.
+        self._rough = Accuracy(function, 0.0, engine.register.bounds, by_rule=not (true_readouts or function.jumps))
         self.bounds, self.tunable = engine.register.bounds, tuner.tunable
         self.finest_resolution = tuner.finest(encoding, self.bounds) if tuner.tunable else 0.0
         # Stages trade a few long shots for many short ones, at several settings. That is slow to simulate if each shot
@@ -124,26 +128,23 @@ class SimulatedBackend(Backend):
         return risks.with_probes() if self._engine.has_probes else risks
 
     def check_cost(self, request: Callable[[float, float], tuple[float, float]]) -> None:
-        def need(mean: float, deviation: float) -> tuple[Response, float]:
+        def need(mean: float, deviation: float) -> EngineRequest:
             resolution, tolerance = request(mean, deviation)
-            return self.preview(resolution), tolerance
+            return EngineRequest(self.preview(resolution), replace(self._rough, tolerance=tolerance))
 
-        self._engine.check_cost(self._function, need)
+        self._engine.check_cost(self._rough, need)
 
     def prepare(self, resolutions: Sequence[float], tolerance: float, *, is_pilot: bool = False) -> SimulatedExperiment:
         responses = [self._tuner.response(self._encoding, self.bounds, each) for each in resolutions]
         responses[0].require_unambiguous()  # before the engine does any work
-        accuracy, is_first = Accuracy(self._function, tolerance, self.bounds), not self._engine.has_probes
-        if not is_first:
-            responses = [self._tuner.smoothed(response, accuracy.tail) for response in responses]
-        coarser = (each.bandwidth(accuracy.tail) for response in responses[:-1] for each in (response, response.actual))
-        request = EngineRequest(responses[-1], accuracy, max(coarser, default=0.0), is_pilot)
-        simulation = self._engine.simulate(request)
-        if simulation.is_provisional and is_first and not is_pilot:
-            with suppress(TooLargeError):  # the first simulation is still valid, and its error is reported
-                simulation = self._engine.simulate(request)
+        accuracy, coarser = replace(self._rough, tolerance=tolerance, is_pilot=is_pilot), 0.0
+        if not accuracy.by_rule:
+            if self._engine.has_probes:
+                responses = [self._tuner.smoothed(response, accuracy.tail) for response in responses]
+            coarser = max((EngineRequest(each).frequency_for(accuracy.tail) for each in responses[:-1]), default=0.0)
+        simulation = self._engine.simulate(EngineRequest(responses[-1], accuracy, coarser))
         return SimulatedExperiment([self._stage(simulation, response) for response in responses], self._rng)
 
     def within(self, seconds: float, response: Response) -> tuple[float, float]:
         shots = seconds / response.seconds_per_shot if response.seconds_per_shot else math.inf
-        return shots, self._engine.finest_tolerance(seconds, self._function, response)
+        return shots, self._engine.finest_tolerance(seconds, EngineRequest(response, self._rough))

@@ -9,7 +9,7 @@ from cvqpe.core.bounds import Bounds
 from cvqpe.estimation.risk import RiskLedger
 from cvqpe.operators import spectral_bounds
 from cvqpe.operators.domains import Domain
-from cvqpe.operators.lanczos import USUAL_RISK, LanczosBounds
+from cvqpe.operators.lanczos import USUAL_RISK
 from cvqpe.operators.operator import Operator
 from cvqpe.simulation.engines.exact import ExactMeasure, exact_measure, exact_seconds
 
@@ -42,14 +42,19 @@ class Register:
         extremes = self.exact.extremes
         self.bounds = self._given or spectral_bounds.padded(extremes, self.domain)
 
-    def search(self, gives_up: Callable[[LanczosBounds], bool]) -> None:
-        """Find the bounds from products with the matrix. Diagonalise if it is small, or once the search `gives_up`."""
+    def search(self, gives_up: Callable[[float], bool]) -> None:
+        """Diagonalise only if the matrix is small, or if `gives_up` is true of the seconds that a search would take."""
         if not self.is_small:
             self._found = spectral_bounds.search(self.operator, self._given, self.domain, gives_up, self.bounds_risk)
         if self._found is None:
             self.diagonalise()
         else:
             self.bounds = self._found.bounds
+
+    @property
+    def support(self) -> Bounds:
+        """The part of the bounds in which the spectrum may lie, as far as the search has shown."""
+        return self.bounds if self._found is None else self._found.support
 
     @cached_property
     def exact(self) -> ExactMeasure:

@@ -19,7 +19,7 @@ from cvqpe.estimation.run import Run
 from cvqpe.estimation.target import MOST_SHOTS, StageOptions, Target, TargetOptions
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.operators.classical import classical_logdet, holds_spectrum
-from cvqpe.operators.domains import NonNegative
+from cvqpe.operators.domains import Logarithmic, NonNegative
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.spectral_bounds import broken_bounds, padded
 from cvqpe.options.declaration import Option, panel, with_defaults
@@ -47,9 +47,15 @@ class SumOptions(TargetOptions, StageOptions, SimulationOptions, LimitOptions, t
 
 
 class Job:
-    """One quantity on one matrix. The options have passed a public function's checks."""
+    """One quantity on one matrix. The options have passed a public function's checks.
 
-    def __init__(self, source: Any, quantity: Quantity, options: Mapping[str, Any]) -> None:
+    With `true_readouts`, they have the matrix's own distribution, so that they can serve any other function too.
+    """
+
+    def __init__(
+        self, source: Any, quantity: Quantity, options: Mapping[str, Any], *, true_readouts: bool = False
+    ) -> None:
+        self._true_readouts = true_readouts
         self.options, self.target = with_defaults(SumOptions, options), Target.of(options)
         self.quantity, self.method, self.wants_exact = quantity, self.options.method, bool(self.options.exact)
         if self.options.precondition and quantity is not LOG_DETERMINANT:
@@ -57,9 +63,12 @@ class Job:
         if self.options.known_traces and self.method == "paper":
             raise InputError("The paper's method has no use for the traces.\nLeave out --known-traces or --method.")
         given = {"encoding": "paper" if self.method == "paper" else None, **options}
+        # Only stages can do with a loose lower bound: a single coupling may have to resolve it.
+        is_staged = self.method == "corrected" and self.target.stages > 1 and not true_readouts
+        domain = Logarithmic() if quantity is LOG_DETERMINANT and is_staged else quantity.domain
         with self._advising():
             self.setup = SimulationSetup(
-                source, given, domain=quantity.domain, confidence=self.target.confidence, check=self._see
+                source, given, domain=domain, confidence=self.target.confidence, check=self._see
             )
         self.function, transform = self.quantity.within(self.setup.operator.n, self.setup.register.bounds)
         self.transform = replace(transform, offset=transform.offset + self.setup.offset)
@@ -85,7 +94,9 @@ class Job:
 
     def run(self) -> Outcome:
         setup = self.setup
-        backend = SimulatedBackend(setup.engine, setup.tuner, setup.encoding, self.function, setup.rng)
+        backend = SimulatedBackend(
+            setup.engine, setup.tuner, setup.encoding, self.function, setup.rng, true_readouts=self._true_readouts
+        )
         task = backend, self.function, self.transform, self.target
         with self._advising():
             if self.options.known_traces:

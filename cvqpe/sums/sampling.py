@@ -131,7 +131,7 @@ def sample(
         given["max_shots"] = max(shots, _SLOW_PILOT)
     with ExitStack() as stack:
         file = None if path is None else stack.enter_context(_writing(path))
-        job = Job(A, quantity, given | {"stages": 1})
+        job = Job(A, quantity, given | {"stages": 1}, true_readouts=True)
         outcome = job.run()
         response, simulation, setup = outcome.run.finest, job.simulation(outcome), job.setup
         source = _source(response, simulation, shots, units, zero_coupling)

@@ -52,6 +52,7 @@ def _tighten(known: Knowledge, budget: int, task: progress.Task) -> None:
         rough = max(math.sqrt(known.moments.variance) / 2, known.tolerance)
         tolerance = max(tolerance, min(last * known.tolerance, rough))
         choice, gap = _pilot(known, tolerance, room // 2)
+        _check_cost(known, choice, tolerance)
         ratio = tolerance / (last * known.tolerance)
         task.done += 1
         task.total = task.done + 1 + math.log(max(ratio, 1), _CUT)
@@ -85,6 +86,13 @@ def _pilot(known: Knowledge, tolerance: float, most: int) -> tuple[Choice, float
     seen = dict(zip(choice.rungs, zip(experiment.responses, drawn, strict=True), strict=True))
     known.mean = float(np.clip(fit.middle(coefficients, weights, seen), fit.mesh.ranges.min(), fit.mesh.ranges.max()))
     return choice, fit.forecast(coefficients, design.solution.shots, weights).gap
+
+
+def _check_cost(known: Knowledge, choice: Choice, error: float) -> None:
+    """Once the sum is known not to be 0, a job that could not finish is refused before its longer pilots."""
+    if known.target.fixed or known.function.is_positive or known.transform.size(known.mean) > 3 * error:
+        loosest = max(known.transform.allowed_within(known.target, known.mean, error)[1], known.tolerance)
+        known.backend.check_cost(lambda *_: (known.ladder.resolution(choice.finest), loosest))
 
 
 def _limit_the_search(known: Knowledge, rung: float, tolerance: float) -> None:

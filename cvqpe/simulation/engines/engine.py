@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
-from cvqpe.estimation.functions import SpectralFunction
 from cvqpe.operators.pauli.product_formula import Trotter
 from cvqpe.pointers.response import Response
 from cvqpe.simulation.engines.chebyshev.sizing import Accuracy
@@ -32,13 +31,15 @@ class EngineRequest(NamedTuple):
     Attributes:
         accuracy: the sum that the readouts will serve. It is None for a density, which has no target.
         frequency: an angular frequency in λ that must be resolved besides the response's own.
-        is_pilot: whether its readouts will only choose settings. A finer request is then likely to follow.
     """
 
     response: Response
     accuracy: Accuracy | None = None
     frequency: float = 0.0
-    is_pilot: bool = False
+
+    def frequency_for(self, tail: float) -> float:
+        """The highest that must be resolved, if this much of the response's Fourier content may be left out."""
+        return max(self.frequency, self.response.bandwidth(tail), self.response.actual.bandwidth(tail))
 
 
 class Engine(ABC):
@@ -67,15 +68,13 @@ class Engine(ABC):
         """Whether the bound on its error may fail by chance, and so takes the register's `probe_risk`."""
         return False
 
-    def check_cost(  # noqa: B027
-        self, function: SpectralFunction, need: Callable[[float, float], tuple[Response, float]]
-    ) -> None:
-        """Raise `TooLargeError` now if the last stage would be refused after a long first one.
+    def check_cost(self, rough: Accuracy, need: Callable[[float, float], EngineRequest]) -> None:  # noqa: B027
+        """Raise `TooLargeError` now if the last request would be refused after long earlier ones.
 
-        `need` gives that stage's response and tolerance from the mean and standard deviation of `function`.
+        `need` gives that request from the mean and standard deviation of the function that `rough` names.
         """
 
-    def finest_tolerance(self, seconds: float, function: SpectralFunction, response: Response) -> float:
+    def finest_tolerance(self, seconds: float, request: EngineRequest) -> float:
         """About the smallest tolerance that could be met in this time."""
         return 0.0
 

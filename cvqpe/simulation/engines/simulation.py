@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from cvqpe.core.arrays import Floats, Integers
 from cvqpe.estimation.functions import SpectralFunction
@@ -17,7 +17,6 @@ class Simulation(ABC):
     """The register in the state I/n, coupled to a pointer, as one engine has computed it."""
 
     engine: str  # the name that results show
-    is_provisional: ClassVar[bool] = False  # whether asking again may give a better one, sized from this
 
     @abstractmethod
     def final_state(self, response: Response) -> FinalState:

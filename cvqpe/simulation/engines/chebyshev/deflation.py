@@ -1,8 +1,8 @@
 """Taking the few eigenvectors that dominate a sum out of the probes' way, as Hutch++ does (arXiv:2010.09649).
 
-For any orthonormal rows Q and P = I − QᵀQ, tr f = Σ_q ⟨q, f·q⟩ + E⟨Pz, f·Pz⟩. The first part has no sampling error, and
-the second has little if Q nearly spans the eigenvectors at which f is large. So Q need not be accurate: a poor one
-costs probes, but the error bound still holds.
+For any orthonormal vectors Q and the projector P onto the rest, tr f = Σ_q ⟨q, f·q⟩ + E⟨Pz, f·Pz⟩. The first part has
+no sampling error, and the second has little if Q nearly spans the eigenvectors at which f is large. So Q need not be
+accurate: a poor one costs probes, but the error bound still holds.
 """
 
 import math
@@ -53,10 +53,11 @@ class Deflation:
 
 
 def subspace(operator: Operator, deflation: Deflation) -> Any:
-    """Q, for a real operator. It is the same in every run."""
-    n, size = operator.n, deflation.size
-    rows, width = fixed_generator("deflation").standard_normal((size, n), dtype=np.float32), max(1, 2**18 // n)
-    with progress.task(f"Finding the {size} eigenvectors that dominate the sum", deflation.passes * size) as task:
+    """Q. It is the same in every run."""
+    n, size, dtype = operator.n, deflation.size, np.complex64 if operator.is_complex else np.float32
+    rows = fixed_generator("deflation").standard_normal((size, n), dtype=np.float32).astype(dtype, copy=False)
+    width, label = max(1, 2**18 // n), f"Finding the {size} eigenvectors that dominate the sum"
+    with progress.task(label, deflation.passes * size, seconds=deflation.seconds(operator, 0)) as task:
         for _ in range(deflation.passes):
             for first in range(0, size, width):
                 vectors = chebyshev_vectors(operator, deflation.damped, rows[first : first + width].T)
@@ -69,8 +70,9 @@ def subspace(operator: Operator, deflation: Deflation) -> Any:
 
 def _orthonormalise(rows: Any) -> None:
     parts = [rows[:, first : first + _COLUMNS] for first in range(0, rows.shape[1], _COLUMNS)]
-    strengths, modes = np.linalg.eigh(sum(block @ block.T for block in (part.astype(float) for part in parts)))
-    mixing = (modes / np.sqrt(strengths.clip(1e-15 * strengths[-1]))).T
+    blocks = (part.astype(np.result_type(rows, float)) for part in parts)
+    strengths, modes = np.linalg.eigh(sum(block @ block.conj().T for block in blocks))
+    mixing = (modes / np.sqrt(strengths.clip(1e-15 * strengths[-1]))).conj().T
     for part in parts:
         part[:] = mixing @ part
 

@@ -1,13 +1,14 @@
-"""The Chebyshev engine: the spectral measure from products with the operator alone.
+"""One run of the Chebyshev engine: the probes' spectral measure, from products with the operator alone.
 
-M moments determine weights on the M Chebyshev nodes that integrate every polynomial of degree below M exactly.
-The pointer's width makes K(x|λ) such a polynomial in λ to high accuracy, so no damping kernel is needed, and the
-weights may be negative where the readout density is not.
+M moments determine weights on the M Chebyshev nodes that integrate every polynomial of degree below M exactly. At a
+degree that resolves the pointer, K(x|λ) is such a polynomial in λ to high accuracy, and the weights give the true
+readout distribution. They may be negative where it is not.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from cvqpe.operators.matrices import SparseOperator
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.pauli.operator import PauliOperator
 from cvqpe.simulation.engines.chebyshev.deflation import ORTHOGONALITY, Deflation, deflated_error, subspace
+from cvqpe.simulation.engines.chebyshev.envelopes import chebyshev_nodes, envelopes
 from cvqpe.simulation.engines.chebyshev.moments import Starts, chebyshev_moments
 from cvqpe.simulation.engines.chebyshev.probes import probe_error
 from cvqpe.simulation.engines.chebyshev.recurrence import (
@@ -31,6 +33,7 @@ from cvqpe.simulation.engines.chebyshev.recurrence import (
     PauliRecurrence,
     Recurrence,
 )
+from cvqpe.simulation.engines.chebyshev.rule import gauss_rule, reflections
 from cvqpe.simulation.engines.exact import exact_seconds
 from cvqpe.simulation.engines.simulation import Function, Measure
 
@@ -41,13 +44,7 @@ STATED_RISK = 1e-3
 
 # Tuning:
 _TRIAL_FROM = 8  # blocks of probes, from which it pays to try one in both precisions
-_SUSPECTS = 8
-_START_SECONDS = 0.7  # to import numba and load the kernel
-
-
-def chebyshev_nodes(bounds: Bounds, count: int) -> Floats:
-    """The roots of T_count, ascending, mapped to the bounds."""
-    return bounds.low + bounds.width * np.sin((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+START_SECONDS = 0.7  # to import numba and load the kernel
 
 
 def degree_for(frequency: float, bounds: Bounds) -> int:
@@ -64,6 +61,7 @@ class RecurrencePlan:
     probes: int
     rounding: float = 0.0  # the error per step that can be borne; single precision is used if within it
     deflation: Deflation | None = None
+    makes_rule: bool = False  # whether a quadrature rule is to be made from the moments
 
     @property
     def vectors(self) -> int:
@@ -83,13 +81,14 @@ class RecurrencePlan:
         else:
             step = self.vectors * operator.seconds_per_product + 1e-5
         finding = self.deflation.seconds(operator, self.probes) if self.deflation else 0
-        return _START_SECONDS + finding + self.steps * step + 1e-5 * self.degree
+        return (
+            START_SECONDS + finding + self.steps * step + self.degree * (1e-5 + 1.5e-8 * self.degree * self.makes_rule)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class ChebyshevMeasure(Measure):
     engine = "chebyshev"
-    is_provisional = True
 
     bounds: Bounds
     n: int
@@ -99,6 +98,21 @@ class ChebyshevMeasure(Measure):
     trial: Floats | None = None  # what rounding does to the moments, if that was measured on a few probes
     probed: Floats | None = None  # with deflation, the probes' own part of the weights
     moment_error: float = math.inf  # a bound on the norm of the moments' rounding error, from a recording's header
+
+    @classmethod
+    def of(cls, moments: Floats, bounds: Bounds, n: int, plan: RecurrencePlan, risk: float) -> "ChebyshevMeasure":
+        return cls(chebyshev_nodes(bounds, len(moments)), _weights(moments), bounds, n, plan, risk, 1.0)
+
+    @cached_property
+    def moments(self) -> Floats:
+        return _moments(self.weights)
+
+    @cached_property
+    def rule(self) -> tuple[Floats, Floats] | None:
+        """Nodes and positive weights with these moments, or None if no spectrum within the bounds has them."""
+        count = len(self.moments)
+        found = reflections(self.moments, count * (1e-13 + self.plan.rounding * count**2))
+        return None if found is None else gauss_rule(found, self.bounds)
 
     def _coefficients(self, function: Function) -> Floats:
         from scipy.fft import dct, next_fast_len
@@ -126,32 +140,37 @@ class ChebyshevMeasure(Measure):
         scatter = np.linalg.norm(self.trial) * np.linalg.norm(coefficients) / math.sqrt(len(coefficients))
         return TRIAL_MARGIN * float(abs(self.trial @ coefficients) + scatter)
 
-    def _hidden(self, function: Function, points: Floats) -> float:
-        """How far `function` strays from its Chebyshev series at these points, where it may be narrower than the nodes.
+    def _between(self, function: Function, samples: Floats, moments: Floats) -> tuple[Bounds, float]:
+        sides = envelopes(function, samples, self.bounds, len(moments) - 1)
+        below, above = sides[0, (sides[0] @ moments).argmax()], sides[1, (sides[1] @ moments).argmin()]
+        return Bounds(float(below @ moments), float(above @ moments)), max(map(self._rounding_error, (below, above)))
 
-        The series is summed only at the few points that are farthest from the chords between the nodes.
+    @cached_property
+    def _means(self) -> dict[tuple[SpectralFunction, bool], tuple[Bounds, float]]:
+        return {}
+
+    def mean_of(self, function: SpectralFunction, *, squared: bool = False) -> tuple[Bounds, float]:
+        """Limits on the mean of `function` as the probes see it, and how far rounding may have moved them.
+
+        With `squared`, they are on the mean of its square about the middle of those limits.
         """
-        coefficients, bounds = self._coefficients(function), self.bounds
-        nodes, values = chebyshev_nodes(bounds, len(coefficients)), function(points)
-        worst = np.argsort(np.abs(values - np.interp(points, nodes, function(nodes))))[-_SUSPECTS:]
-        angles = 2 * np.arccos(np.sqrt(((points[worst] - bounds.low) / bounds.width).clip(0, 1)))
-        series = [np.cos(angle * np.arange(len(coefficients))) @ coefficients for angle in angles]
-        return float(np.abs(values[worst] + coefficients[0] / 2 - series).max())
+        if (function, squared) not in self._means:
+            center = self.mean_of(function)[0].center if squared else 0.0
+            self._means[function, squared] = self._between(
+                lambda x: (function.evaluate(x) - center) ** (1 + squared), function.samples(self.bounds), self.moments
+            )
+        return self._means[function, squared]
 
     def variance(self, function: SpectralFunction) -> float:
         """An upper bound on the variance of `function` as the probes see it."""
-        return self._mean_square(function, self.weights, float(self.weights @ function.evaluate(self.nodes)))
-
-    def _mean_square(self, function: SpectralFunction, weights: Floats, center: float) -> float:
-        def square(eigenvalues: Floats) -> Floats:
-            return (function.evaluate(eigenvalues) - center) ** 2
-
-        error = self.polynomial_error(square) + self._hidden(square, function.samples(self.bounds))
-        return max(0.0, float(weights @ square(self.nodes)) + error)
+        limits, rounding = self.mean_of(function, squared=True)
+        return max(0.0, limits.high + rounding)
 
     def undeflated(self, function: SpectralFunction) -> float:
         """An upper bound on the sum of `function`² over what deflation left, as the probes see it."""
-        return self.n * self._mean_square(function, self.weights if self.probed is None else self.probed, 0.0)
+        moments = self.moments if self.probed is None else _moments(self.probed)
+        limits, rounding = self._between(lambda x: function.evaluate(x) ** 2, function.samples(self.bounds), moments)
+        return self.n * max(0.0, limits.high + rounding)
 
     def probe_error(self, function: SpectralFunction) -> float:
         risk = self.risk / function.candidates
@@ -197,11 +216,23 @@ class ChebyshevMeasure(Measure):
         return settings
 
 
-def _recurrence(operator: Operator, bounds: Bounds, plan: RecurrencePlan) -> Recurrence:
+def _weights(moments: Floats) -> Floats:
+    from scipy.fft import dct
+
+    return dct(moments, type=3)[::-1] / len(moments)
+
+
+def _moments(weights: Floats) -> Floats:
+    from scipy.fft import dct
+
+    return dct(weights[::-1]) / 2
+
+
+def recurrence_for(operator: Operator, bounds: Bounds, plan: RecurrencePlan) -> Recurrence:
     if isinstance(operator, SparseOperator):
         single = FusedRecurrence.rounding_in(operator, bounds, np.float32) <= plan.rounding
         return FusedRecurrence(operator, bounds, np.float32 if single else np.float64)
-    is_short = plan.steps * plan.probes * operator.seconds_per_product < _START_SECONDS / 2
+    is_short = plan.steps * plan.probes * operator.seconds_per_product < START_SECONDS / 2
     if isinstance(operator, PauliOperator) and not (operator.is_small and is_short):
         single = PauliRecurrence.rounding_in(operator, bounds, np.float32) <= plan.rounding
         return PauliRecurrence(operator, bounds, np.float32 if single else np.float64)
@@ -212,7 +243,7 @@ def other_ways(operator: Operator) -> str:
     """The remedy when the spectrum's width over the resolution is what makes this engine too dear."""
     if exact_seconds(operator) <= machine.time_limit():
         return "Use --engine exact, whose cost does not depend on the resolution."
-    return "Take a gentler function or a coarser pointer, or add a multiple of I."
+    return "Take a gentler function or a looser target, or add a multiple of I."
 
 
 def require_plan(operator: Operator, plan: RecurrencePlan, allowance: float = 1.0) -> None:
@@ -226,7 +257,9 @@ def require_plan(operator: Operator, plan: RecurrencePlan, allowance: float = 1.
     machine.require(
         f"The Chebyshev engine, with {plan.steps:.3g} steps on {plan.vectors} vectors of {n} rows,",
         remedy,
-        memory=parts * (8.0 * entries + n * per_row) + 400.0 * plan.degree + 4.0 * n * (plan.vectors - plan.probes),
+        memory=parts * (8.0 * entries + n * per_row)
+        + 400.0 * plan.degree
+        + 4.0 * parts * n * (plan.vectors - plan.probes),
         seconds=seconds if seconds > allowance * machine.time_limit() else 0,
         refusal=TooFineError,
     )
@@ -243,19 +276,16 @@ def chebyshev_measure(
     bears: Callable[[ChebyshevMeasure], bool] | None = None,
 ) -> ChebyshevMeasure:
     """`bears` says whether a measure's rounding is acceptable. With it, a long run first tries single precision."""
-    from scipy.fft import dct
-
-    def weights(moments: Floats) -> Floats:
-        return dct(moments, type=3)[::-1] / len(moments)
 
     def moments(recurrence: Recurrence, starts: Starts, rng: np.random.Generator) -> Floats:
-        return chebyshev_moments(operator, bounds, recurrence, plan.steps, starts, rng)
+        seconds = RecurrencePlan(plan.degree, starts.count).seconds(operator)
+        return chebyshev_moments(operator, bounds, recurrence, plan.steps, starts, rng, seconds)
 
     n, nodes = operator.n, chebyshev_nodes(bounds, 2 * plan.steps + 1)
-    recurrence = _recurrence(operator, bounds, plan)
+    recurrence = recurrence_for(operator, bounds, plan)
     result = ChebyshevMeasure(nodes, nodes, bounds, n, replace(plan, rounding=recurrence.rounding), risk, tail)
     if bears is not None and recurrence.rounding < 1e-9 and _TRIAL_FROM * max(recurrence.widest, 2) <= plan.probes < n:
-        single, few = _recurrence(operator, bounds, replace(plan, rounding=math.inf)), Starts.probes(n, 2)
+        single, few = recurrence_for(operator, bounds, replace(plan, rounding=math.inf)), Starts.probes(n, 2)
         if single.rounding > recurrence.rounding:
             rough, fine = (moments(each, few, fixed_generator("precision")) for each in (single, recurrence))
             if bears(tried := replace(result, plan=replace(plan, rounding=single.rounding), trial=rough - fine)):
@@ -264,8 +294,8 @@ def chebyshev_measure(
                 result = replace(result, trial=(rough - fine) * 2.0**-24 + 1e-15)
     probes = Starts.probes(n, plan.probes)
     if plan.deflation is None:
-        return replace(result, weights=weights(moments(recurrence, probes, rng)))
+        return replace(result, weights=_weights(moments(recurrence, probes, rng)))
     rows = subspace(operator, plan.deflation)
-    exact = weights(moments(recurrence, Starts.rows(plan.deflation, rows), rng))
-    probed = weights(moments(recurrence, probes.without(plan.deflation, rows), rng))
+    exact = _weights(moments(recurrence, Starts.rows(plan.deflation, rows), rng))
+    probed = _weights(moments(recurrence, probes.without(plan.deflation, rows), rng))
     return replace(result, weights=exact + probed, probed=probed)

@@ -1,8 +1,8 @@
 """Chebyshev moments of the spectral measure, from probe vectors."""
 
 import math
-from collections.abc import Callable, Hashable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any
@@ -56,9 +56,33 @@ class Starts:
 
         def projected(first: int, count: int, seed: int) -> Any:
             vectors = self.block(first, count, seed).astype(rows.dtype)
-            return vectors - rows.T @ (rows @ vectors)
+            return vectors - rows.T @ (rows @ vectors.conj()).conj()
 
         return replace(self, name=(self.name, name), block=projected)
+
+
+def shares_rows(operator: Operator) -> bool:
+    """Whether a product is long enough for threads to share its rows."""
+    return operator.seconds_per_product > _SHARE_ROWS_FROM
+
+
+def checked_overlaps(
+    operator: Operator, bounds: Bounds, recurrence: Recurrence, start: Any, steps: int, pool: Executor, threads: int
+) -> Iterator[Floats]:
+    """The recurrence's `overlaps`, after a first row that holds the squared norm of `start`."""
+    norm, done = np.count_nonzero(start) if start.dtype == np.int8 else np.square(np.abs(start), dtype=float).sum(), 0
+    yield np.array([[0.0, norm]])
+    for rows in recurrence.overlaps(start, steps, pool, threads):
+        done += len(rows)
+        # |T_k| ≤ 1 within the bounds, and it explodes outside them.
+        if not rows[:, 1].max() <= norm * (1 + 1e-3 + (done + 2) ** 2 * recurrence.rounding):
+            raise broken_bounds(operator, bounds, "the Chebyshev recurrence diverges")
+        yield rows
+
+
+def as_moments(overlaps: Floats) -> Floats:
+    """Each product gives two moments, since T_2k = 2·T_k² − 1 and T_(2k−1) = 2·T_k·T_(k−1) − T_1."""
+    return np.concatenate(([overlaps[0, 1]], (2 * overlaps[1:] - [overlaps[1, 0], overlaps[0, 1]]).ravel()))
 
 
 def chebyshev_moments(
@@ -68,19 +92,16 @@ def chebyshev_moments(
     steps: int,
     probes: int | Starts,
     rng: np.random.Generator,
+    seconds: float | None = None,
 ) -> Floats:
-    """Estimates of tr T_k(Ã)/n for k ≤ 2·steps.
-
-    Each product gives two moments, since T_2k = 2·T_k² − 1 and T_(2k−1) = 2·T_k·T_(k−1) − T_1. The result does
-    not depend on the number of threads.
-    """
+    """Estimates of tr T_k(Ã)/n for k ≤ 2·steps. They do not depend on the number of threads."""
     starts = probes if isinstance(probes, Starts) else Starts.probes(operator.n, probes)
     needed, steps = steps, operator.shared.rounded(steps)
     firsts = range(0, starts.count, recurrence.widest)
     seeds = rng.integers(2**63, size=len(firsts))
     threads = machine.threads() if recurrence.is_threaded else 1
     # A large matrix's rows are shared among the threads. A small one's blocks of probes are.
-    share_rows = threads > 1 and operator.seconds_per_product > _SHARE_ROWS_FROM
+    share_rows = threads > 1 and shares_rows(operator)
     share_rows &= not (recurrence.is_light and len(firsts) >= 2 * threads)
     abandoned = Event()
 
@@ -91,28 +112,20 @@ def chebyshev_moments(
         return operator.shared.once(key, lambda: run(first, count, seed))[: needed + 1]
 
     def run(first: int, count: int, seed: int) -> Floats:
-        start = starts.block(first, count, seed)
-        sums, done = np.zeros((steps + 1, 2)), 1
-        sums[0, 1] = np.count_nonzero(start) if start.dtype == np.int8 else np.square(start, dtype=float).sum()
-        ceiling = sums[0, 1] * (1 + 1e-3 + steps**2 * recurrence.rounding)
-        for rows in recurrence.overlaps(start, steps, pool, threads if share_rows else 1):
-            if not rows[:, 1].max() <= ceiling:  # |T_k| ≤ 1 within the bounds, and it explodes outside them
-                raise broken_bounds(operator, bounds, "the Chebyshev recurrence diverges")
+        start, sums = starts.block(first, count, seed), []
+        for rows in checked_overlaps(operator, bounds, recurrence, start, steps, pool, threads if share_rows else 1):
             if abandoned.is_set():
                 raise CancelledError
-            sums[done : done + len(rows)] = rows
-            done += len(rows)
-            task.done += count * len(rows)
-        return sums
+            task.done += count * len(rows) * bool(sums)
+            sums.append(rows)
+        return np.concatenate(sums)
 
-    with (
-        progress.task(f"Chebyshev moments: {steps} steps on {starts.count} vectors", steps * starts.count) as task,
-        ThreadPoolExecutor(threads) as pool,
-    ):
+    label = f"Chebyshev moments: {steps} steps on {starts.count} vectors"
+    with progress.task(label, steps * starts.count, seconds=seconds) as task, ThreadPoolExecutor(threads) as pool:
         try:
             blocks = (map if share_rows or threads == 1 else pool.map)(block, firsts, seeds)
             total = sum(blocks, np.zeros((needed + 1, 2))) / starts.divisor
         finally:
             abandoned.set()  # on an error or Ctrl-C, the other threads stop at their next step
             pool.shutdown(cancel_futures=True)
-    return np.concatenate(([total[0, 1]], (2 * total[1:] - [total[1, 0], total[0, 1]]).ravel()))
+    return as_moments(total)

@@ -97,7 +97,9 @@ class FusedRecurrence(Recurrence):
         width = (0,) * (1 << (count - 1).bit_length())
         shape = (n, 2, len(width)) if self._complex else (n, len(width))
         even, odd = aligned_zeros(shape, self._precision), aligned_zeros(shape, self._precision)
-        (even[:, 0] if self._complex else even)[:, :count] = start
+        (even[:, 0] if self._complex else even)[:, :count] = start.real
+        if start.dtype.kind == "c":
+            even[:, 1, :count] = start.imag
         chunks = self._wavefront.chunks
         deepest = self._wavefront.depth(threads, (self._matrix_bytes + 2 * even.nbytes) / chunks)
         done = 0
@@ -142,7 +144,9 @@ class PauliRecurrence(Recurrence):
         n, count = start.shape
         size = n * count * self._parts
         even, odd = self._tiles.zeros(size), self._tiles.zeros(size)
-        even[: size : self._parts].reshape(count, n)[:] = start.T
+        even[: size : self._parts].reshape(count, n)[:] = start.T.real
+        if start.dtype.kind == "c":
+            even[1:size:2].reshape(count, n)[:] = start.T.imag
         # From previous = 0 the step gives 2Ã·v, which is twice T_1·v.
         yield self._tiles.run(even, odd, 1, pool, threads) * [0.5, 0.25]
         odd *= 0.5

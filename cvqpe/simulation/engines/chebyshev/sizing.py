@@ -12,14 +12,20 @@ from cvqpe.core.bounds import Bounds
 from cvqpe.estimation.functions import SpectralFunction
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.precision import DOUBLE
+from cvqpe.simulation.engines.chebyshev.controls import Remainder, Traces, remainders
 from cvqpe.simulation.engines.chebyshev.deflation import Deflation, deflated_error
 from cvqpe.simulation.engines.chebyshev.measure import ChebyshevMeasure, RecurrencePlan, degree_for
 from cvqpe.simulation.engines.chebyshev.probes import probes_for
 
 # Tuning: whatever size a run has, its errors are bounded afterwards and reported.
-PROBE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.25, 0.02, 0.03  # of the tolerance
-LONG_SECONDS = 10.0
-LONG_SHARE = 0.45  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
+PROBE_SHARE, _DEGREE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.22, 0.05, 0.02, 0.03  # of the tolerance
+LONG_SECONDS = 3.0
+LONG_SHARE = 0.36  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
+_PILOT_SHARE = 0.8
+_VARIANCE_SLACK, _DEFLATED_VARIANCE = (
+    0.15,
+    0.05,
+)  # of the variance: what the degree may add, and what deflation may leave
 _DEFLATED = (8, 16, 32, 64, 128, 256)
 _MOST_DEFLATED_BYTES = 2**31
 DENSITY_TAIL = 1e-12
@@ -33,12 +39,20 @@ def density_plan(n: int, frequency: float, bounds: Bounds) -> RecurrencePlan:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The mean of `function` over a spectrum within `bounds` is wanted to `tolerance`, all errors together."""
+    """The mean of `function` over a spectrum within `bounds` is wanted to `tolerance`, all errors together.
+
+    Attributes:
+        by_rule: whether the readouts may come from a quadrature rule. Otherwise they need their true distribution.
+        is_pilot: whether they will only choose settings. A finer request is then likely to follow.
+        traces: for a rule, if the entries are known.
+    """
 
     function: SpectralFunction
     tolerance: float
     bounds: Bounds
-    share: float = PROBE_SHARE
+    by_rule: bool = False
+    is_pilot: bool = False
+    traces: Traces | None = None
 
     @cached_property
     def _samples(self) -> tuple[Floats, Floats]:
@@ -50,52 +64,83 @@ class Accuracy:
         return float(np.ptp(self._samples[1])) + 1e-300
 
     @property
-    def likely_variance(self) -> float:
-        """A guess, for use before any probe has been run."""
-        return (self.span / 6) ** 2
-
-    @property
     def tail(self) -> float:
         """How much of the response's Fourier content may be left out."""
         return min(1e-3, max(DENSITY_TAIL, _TAIL_SHARE * self.tolerance / self.span))
 
-    def plan(self, n: int, frequency: float, variance: float, risk: float) -> RecurrencePlan:
-        probes = probes_for(n, variance, self.span, risk, self.share * self.tolerance)
-        # Rounding acts like a small change of the matrix, so its effect goes with the steepest slope that the
-        # pointer can see in f.
-        points, values = self._samples
-        slope = min(float(np.abs(np.diff(values) / np.diff(points)).max()), self.span * frequency)
-        rise = slope * self.bounds.radius + self.span
-        return RecurrencePlan(degree_for(frequency, self.bounds), probes, _ROUNDING_SHARE * self.tolerance / rise)
+    @property
+    def _remainders(self) -> tuple[Remainder, ...]:
+        return remainders(self.function, self.bounds, self.traces)
+
+    def excess(self, measure: ChebyshevMeasure) -> float:
+        """How many times too wide this degree leaves the limits on the mean of f, or on its variance.
+
+        No degree helps with what rounding leaves.
+        """
+        whole = self._remainders[0]
+        (mean, rounding), (square, square_rounding) = measure.mean_of(whole), measure.mean_of(whole, squared=True)
+        variance = max(square.low, 0) * (_DEFLATED_VARIANCE if self.function.is_peaked else 1)
+        allowed = _VARIANCE_SLACK * (variance + self.tolerance * self.span)
+        return max(
+            mean.radius / max(_DEGREE_SHARE * self.tolerance, rounding), square.width / max(allowed, square_rounding)
+        )
+
+    def probes(self, n: int, seen: ChebyshevMeasure, risk: float, share: float) -> int:
+        """As many as keep their error within this share, judging by a measure already made."""
+        return min(
+            probes_for(
+                n,
+                1.1 * seen.variance(each),
+                each.extremes(self.bounds).width,
+                risk / len(self._remainders),
+                share * self.tolerance,
+            )
+            for each in self._remainders
+        )
 
     def best_plan(
-        self, operator: Operator, frequency: float, held: ChebyshevMeasure, risk: float, keep: bool = False
+        self, operator: Operator, degree: int, seen: ChebyshevMeasure, risk: float, keep: bool = False
     ) -> RecurrencePlan:
         """The quickest, judging by a measure already made. With `keep`, that measure's deflation stays."""
-        n, variance = operator.n, 1.1 * held.variance(self.function)
-        if (plan := self.plan(n, frequency, variance, risk)).seconds(operator) < LONG_SECONDS:
+        # Rounding acts like a small change of the matrix, so its effect goes with the steepest slope of f that the
+        # degree can see.
+        (points, values), radius = self._samples, self.bounds.radius
+        slope = float(np.abs(np.diff(values) / np.diff(points)).max())
+        rise = min(slope * radius, self.span * degree ** (1 + self.by_rule)) + self.span
+
+        def plan_for(share: float) -> RecurrencePlan:
+            probes = self.probes(operator.n, seen, risk, share)
+            return RecurrencePlan(degree, probes, _ROUNDING_SHARE * self.tolerance / rise, makes_rule=self.by_rule)
+
+        if self.is_pilot:
+            return plan_for(_PILOT_SHARE)
+        if (plan := plan_for(PROBE_SHARE)).seconds(operator) < LONG_SECONDS:
             return plan
-        lenient = replace(self, share=LONG_SHARE)
-        plan = lenient.plan(n, frequency, variance, risk)
+        plan = plan_for(LONG_SHARE)
         others = (
             each
-            for each in lenient._deflated(operator, plan, held, risk)
-            if not keep or each.deflation == held.plan.deflation
+            for each in self._deflated(operator, plan, seen, risk)
+            if not keep or each.deflation == seen.plan.deflation
         )
         return min([plan, *others], key=lambda each: each.seconds(operator))
 
     def _deflated(
         self, operator: Operator, plan: RecurrencePlan, held: ChebyshevMeasure, risk: float
     ) -> Iterator[RecurrencePlan]:
-        if not self.function.is_peaked or operator.is_complex:
+        if not self.function.is_peaked:
             return
-        n, (nodes, weights), values = operator.n, held.spectrum(), self.function.evaluate
+        n, (nodes, weights), values = (
+            operator.n,
+            (self.by_rule and held.rule) or held.spectrum(),
+            self.function.evaluate,
+        )
         ends = np.abs(values(np.array(self.bounds)))
         inward = slice(None, None, 1 if ends[0] > ends[1] else -1)
         nodes, counts = nodes[inward], np.maximum.accumulate(np.cumsum(n * weights[inward]))
         squares = np.diff(counts, prepend=0) * values(nodes) ** 2
         left = np.cumsum(squares[::-1])[::-1]
-        sizes = (size for size in _DEFLATED if 32 * size <= n and 4 * size * n <= _MOST_DEFLATED_BYTES)
+        row_bytes = n * (8 if operator.is_complex else 4)
+        sizes = (size for size in _DEFLATED if 32 * size <= n and size * row_bytes <= _MOST_DEFLATED_BYTES)
         for size in sizes:
             last, cut = np.interp([size, 4 * size], counts, nodes).tolist()
             damped = Bounds(cut, self.bounds.high) if ends[0] > ends[1] else Bounds(self.bounds.low, cut)
@@ -104,7 +149,7 @@ class Accuracy:
             if held.plan.deflation and held.plan.deflation.size == size:
                 deflation, remaining = held.plan.deflation, 1.1 * held.undeflated(self.function)
             probes = 64
-            while deflated_error(probes, remaining, risk) > n * self.share * self.tolerance and probes < plan.probes:
+            while deflated_error(probes, remaining, risk) > n * LONG_SHARE * self.tolerance and probes < plan.probes:
                 probes = 16 * math.ceil(probes * 1.1 / 16)
             if probes < plan.probes:
                 yield replace(plan, probes=probes, deflation=deflation)
@@ -115,9 +160,10 @@ class Accuracy:
 
     def is_served(self, held: ChebyshevMeasure, plan: RecurrencePlan, operator: Operator) -> bool:
         """Whether a measure already made is close enough to the plan. Its errors are reported either way."""
-        share = 1.25 * LONG_SHARE if plan.seconds(operator) > LONG_SECONDS / 4 else 1.4 * PROBE_SHARE
+        share = 1.1 * LONG_SHARE if plan.seconds(operator) > LONG_SECONDS / 2 else 1.4 * PROBE_SHARE
+        error = min(map(held.probe_error, self._remainders))
         return (
             held.plan.degree >= 0.9 * plan.degree
-            and held.probe_error(self.function) <= share * self.tolerance
+            and error <= (1.5 * _PILOT_SHARE if self.is_pilot else share) * self.tolerance
             and (self.bears(held) or held.plan.rounding <= 1e-10 or operator.product_epsilon > DOUBLE)
         )
