@@ -11,7 +11,6 @@ from cvqpe.estimation.backend import Backend, SourceError
 from cvqpe.estimation.bracket import Bracket
 from cvqpe.estimation.corrected.method import corrected
 from cvqpe.estimation.risk import RiskLedger
-from cvqpe.operators.operator import Operator
 from cvqpe.planning.blur import closed_form
 from cvqpe.planning.frontier import Setting, rounded
 from cvqpe.planning.problem import Case, Problem
@@ -20,9 +19,7 @@ from cvqpe.pointers.noise import Conditions, has_register_noise
 from cvqpe.pointers.qumode.gaussian import GaussianPointer
 from cvqpe.pointers.response import Response
 from cvqpe.simulation.backend import SimulatedExperiment, SimulatedStage
-from cvqpe.simulation.engines.chebyshev.engine import FIRST_PROBE_ENTRIES
-from cvqpe.simulation.engines.chebyshev.probes import probe_error
-from cvqpe.simulation.engines.chebyshev.sizing import LONG_SECONDS, LONG_SHARE, PROBE_SHARE, Accuracy
+from cvqpe.simulation.engines.chebyshev.sizing import LARGEST_SHARE
 from cvqpe.simulation.engines.exact import ExactMeasure
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
@@ -41,20 +38,6 @@ def planned_response(problem: Problem, setting: Setting) -> Response:
     noise = closed_form(setting.noise, float(setting.blur(problem.focus).kerr[0]))
     tuner = GaussianPointer(squeezing_db=setting.squeezing_db, coupling=setting.coupling).on(Conditions(noise, noise))
     return tuner.response(replace(centered, shift=centered.shift + setting.shift), problem.bounds, 0.0)
-
-
-def _chebyshev_error(case: Case, operator: Operator, response: Response, tolerance: float) -> float:
-    """What that engine will add to the interval, as `ChebyshevEngine` sizes it."""
-    problem = case.problem
-    n, risk = operator.n, RiskLedger.at(problem.target.confidence).with_probes().probes / 2
-    accuracy = Accuracy(problem.function, tolerance, problem.bounds)
-    plan = accuracy.plan(n, response.bandwidth(accuracy.tail), accuracy.likely_variance, risk)
-    error = probe_error(n, plan.probes, 1.1 * case.variance, problem.span, risk)
-    # It may start with fewer probes, or hold some from a first look, and it keeps them if they are nearly enough.
-    if plan.probes * n > FIRST_PROBE_ENTRIES or problem.function.is_peaked or problem.function.kinks:
-        is_long = plan.seconds(operator) > LONG_SECONDS / 4
-        error = max(error, (1.25 * LONG_SHARE if is_long else 1.4 * PROBE_SHARE) * tolerance)
-    return error + 0.03 * tolerance
 
 
 class _Experiment(SimulatedExperiment):
@@ -81,8 +64,8 @@ class _Backend(Backend):
 
     def prepare(self, resolutions: Sequence[float], tolerance: float, *, is_pilot: bool = False) -> _Experiment:
         self._experiment.forecast_error = self.register_bias
-        if (operator := self.case.problem.probed) is not None:
-            self._experiment.forecast_error += _chebyshev_error(self.case, operator, self._response, tolerance)
+        if self.case.problem.probed is not None:
+            self._experiment.forecast_error += LARGEST_SHARE * tolerance
         return self._experiment
 
     def charged(self, risks: RiskLedger) -> RiskLedger:
