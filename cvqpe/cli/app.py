@@ -7,6 +7,7 @@ import typer
 
 import cvqpe
 from cvqpe.cli.commands import command, devices
+from cvqpe.cli.flags import PairedCommand
 
 COMMANDS = {  # the public function that each runs, and then its flags that act on the result
     "logdet": ("logdet", "resources", "plot"),
@@ -51,5 +52,5 @@ def application(names: Iterable[str] = COMMANDS) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in names:
-        app.command(name)(command(*COMMANDS[name]) if COMMANDS[name] else devices)
+        app.command(name, cls=PairedCommand)(command(*COMMANDS[name]) if COMMANDS[name] else devices)
     return app

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import cvqpe
-from cvqpe.cli.flags import parameter
+from cvqpe.cli.flags import PAIRS, paired, parameter
 from cvqpe.cli.reporting import refusals, report
 from cvqpe.core.table import columns
 from cvqpe.devices.files import PRESETS, device_path, device_text, load_device
@@ -31,6 +31,7 @@ def command(function_name: str, *output: str) -> Callable[..., None]:
 
     def run(source: Any, **values: Any) -> None:
         how = {name: values.pop(name) for name in shown}
+        values |= {name: paired(values[name]) for name, option in flags if option.kind == PAIRS and values[name]}
         # A flag that may be repeated is a single number when it is given once.
         values |= {name: value[0] for name, value in values.items() if isinstance(value, list) and len(value) == 1}
         report(lambda: function(source, **values), how)

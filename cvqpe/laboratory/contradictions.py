@@ -20,9 +20,12 @@ _DISTANCES = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 24, 100, 
 _WINDOWS = ((1, 2), (2, 4), (4, 8))  # bins in a peak's core, and on each of its flanks
 _STAKES = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 0.95])  # of the way from the allowed share to 1
 _MOST_BINS = 2**19
+_WINDOW = 4  # resolutions beyond each bound, within which readouts count in full towards their mean
 
-# Validity: the checks allow for this much probability missing from a channel's rows.
+# Validity: the checks allow for this much probability missing from a channel's rows. A readout's bias is seen at a
+# few eigenvalues, among them those where it is largest, and its range is widened for the rest.
 _NEGLECTED = 1e-10
+_BIAS_MARGIN = 1.5
 
 
 class ResponseCheck:
@@ -42,6 +45,8 @@ class ResponseCheck:
         distances = _DISTANCES * response.resolution
         self._cuts = response.lattice.bins(np.array([low - distances, high + distances]))
         self._channels = [each.channel(_eigenvalues(response)) for each in extremes]
+        self._window = np.array([low, high]) + _WINDOW * response.resolution * np.array([-1, 1])
+        self._sums = np.zeros(2)
         self._beyond, self._shots, self._readouts = np.zeros(self._cuts.shape), 0, Readouts()
 
     def _outside(self, bins: Integers) -> Floats:
@@ -52,8 +57,25 @@ class ResponseCheck:
         self._beyond[0] += below[np.searchsorted(readouts.bins, self._cuts[0])]
         self._beyond[1] += below[-1] - below[np.searchsorted(readouts.bins, self._cuts[1], side="right")]
         self._shots += readouts.shots
+        self._sums += readouts.counts @ self._clipped(readouts.bins)[:, None] ** np.array([1, 2])
         if len(self._readouts.bins) < _MOST_BINS:  # a bet may be stopped at any time
             self._readouts += readouts
+
+    def _clipped(self, bins: Integers) -> Floats:
+        """Readouts in A's units, held within a window about the bounds, and counted from the lower bound."""
+        return self._response.lattice.centers(bins).clip(*self._window) - self._response.bounds.low
+
+    def mean_eigenvalue(self, share: float) -> tuple[float, float]:
+        """Limits on it, from the readouts' worst bias and Maurer and Pontil's empirical Bernstein bound."""
+        count, span, low = self._shots, float(np.ptp(self._window)), self._response.bounds.low
+        if count < 2:
+            return -math.inf, math.inf
+        eigenvalues = _eigenvalues(self._response) - low
+        biases = np.array([matrix @ self._clipped(bins) - eigenvalues for bins, matrix in self._channels])
+        mean, rate = self._sums[0] / count, math.log(4 / (share * FALSE_ALARM)) / (count - 1)
+        noise = math.sqrt(2 * rate * max(self._sums[1] / count - mean**2, 0)) + span * (7 * rate / 3 + self._slack)
+        middle, bias = low + mean - (biases.max() + biases.min()) / 2, _BIAS_MARGIN * np.ptp(biases) / 2
+        return middle - bias - noise, middle + bias + noise
 
     def beyond_bounds(self, share: float = 1.0) -> list[str]:
         """The count beyond each cut is at most binomial, with the chance that the worst eigenvalue has."""

@@ -4,31 +4,27 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from cvqpe.estimation.backend import SourceError, Uncertainty
 from cvqpe.estimation.brackets.design import Designer
-from cvqpe.estimation.brackets.guess import SpectrumGuess
 from cvqpe.estimation.brackets.traces import KnownMoments
 from cvqpe.estimation.plain import PlainRun, plain_bracket
 from cvqpe.estimation.risk import RiskLedger
-from cvqpe.estimation.run import Round, Run
+from cvqpe.estimation.run import Run
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
+from cvqpe.laboratory.combination import designer_for, fixed_design, staked
 
 # Tuning.
-_MOST_READOUTS = 1e12
-_MARGIN = 1.5  # on the readouts: another recording has another mean and variance, and its first part is a pilot
+MOST_READOUTS = 1e12
+MARGIN = 1.5  # on the readouts: another recording has another mean and variance
 
 
 def redesigned(run: Run, designer: Designer) -> Run:
     """The readouts of the run's last stages as one round, under the best bracket that this designer finds."""
     responses = run.bracket.responses
     readouts = tuple(run.readouts[each] for each in responses)
-    design = designer.checked_for(designer.fit(responses, math.inf), np.array([1.0 * each.shots for each in readouts]))
-    stake = min(each.shots / per_stake for each, per_stake in zip(readouts, design.solution.shots, strict=True))
-    other = Run(RiskLedger(designer.risk))
-    other.add(Round(design.bracket, SourceError(), float(stake), readouts))
+    design, other = fixed_design(designer, responses, [each.shots for each in readouts]), Run(RiskLedger(designer.risk))
+    other.add(staked(design, SourceError(), readouts))
     return other
 
 
@@ -42,10 +38,9 @@ class Forecast:
     def _designer(self) -> Designer:
         """It guesses the spectrum from all the run's readouts."""
         run = self.run
-        guess = SpectrumGuess({response: (readouts, response) for response, readouts in run.readouts.items()})
-        designer = Designer(run.bracket.function, run.risks.shots, 0.3 / math.sqrt(run.shots), guess=guess)
-        level = guess.moments(designer.mesh(run.finest)).level
-        return replace(designer, level=level, moments=self._moments, uncertainty=self._uncertainty)
+        return designer_for(
+            run.bracket.function, run.risks.shots, run.readouts, run.shots, self._moments, self._uncertainty
+        )
 
     @cached_property
     def calibration_error(self) -> float:
@@ -69,11 +64,11 @@ class Forecast:
         room = max(least, transform.allowed(target, run.mean) / 4) - source_error
         if room <= 0:
             return None
-        design = self._designer.checked(self._designer.fit([run.finest], room), room, _MOST_READOUTS)
-        return _rounded_up(_MARGIN * float(design.shots.sum())) if design.is_enough else None
+        design = self._designer.checked(self._designer.fit([run.finest], room), room, MOST_READOUTS)
+        return rounded_up(MARGIN * float(design.shots.sum())) if design.is_enough else None
 
 
-def _rounded_up(count: float) -> int:
+def rounded_up(count: float) -> int:
     """To two digits."""
     unit = 10 ** max(math.floor(math.log10(count)) - 1, 0)
     return math.ceil(count / unit) * unit

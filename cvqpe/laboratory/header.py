@@ -17,8 +17,8 @@ UNCERTAINTIES = ("gain_uncertainty", "width_uncertainty", "offset_uncertainty")
 WORDS = ("units", "pointer", "window", "encoding", "precondition", "engine", "function")
 LISTS = {"bounds": 2, "state_gaussian": 5, "state_ket": None}  # and how many numbers each holds
 NUMBERS = (
-    "shots", "size", "scale", "shift", "logdet_offset", "squeezing_db", "coupling", "cutoff", "truncation_error",
-    "bits", *NOISE, *UNCERTAINTIES,
+    "shots", "size", "scale", "shift", "logdet_offset", "squeezing_db", "measured_squeezing_db", "coupling",
+    "cutoff", "truncation_error", "bits", *NOISE, *UNCERTAINTIES,
     "seed", "eigenvalue_error", "probability_error", "probes", "probe_share", "probe_error", "weight_error", "degree",
     "degree_error", "step_error", "moment_error",
 )  # fmt: skip

@@ -22,8 +22,8 @@ from cvqpe.laboratory.calibration import Correction
 from cvqpe.laboratory.columns import Request
 from cvqpe.laboratory.header import UNCERTAINTIES
 from cvqpe.laboratory.logbook import Logbook
-from cvqpe.laboratory.monitor import Findings, Monitor
-from cvqpe.laboratory.settings import UNITS, Settings, header_settings
+from cvqpe.laboratory.monitor import Findings, Monitor, disagreement
+from cvqpe.laboratory.settings import DIGITISER, Settings, header_settings
 from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
@@ -224,9 +224,10 @@ class InstrumentBackend(Backend):
     def _draw(self, response: Response, shots: int) -> Readouts:
         if response not in self._streams:
             known, stated = self._known, self.stated[response]
-            header = header_settings(stated, known.whole("size", 1) or 1, known.units)
-            header |= {key: value for key in UNCERTAINTIES if (value := known.number(key))}
-            monitor = Monitor(response, self._correction.limits, UNITS[known.units], shots)
+            header = header_settings(stated, known.whole("size", 1) or 1, known.units, known.factor)
+            header |= {key: value for key in (*UNCERTAINTIES, *DIGITISER) if (value := known.values.get(key))}
+            header |= {"readout_gain": -1} if known.sign < 0 else {}
+            monitor = Monitor(response, self._correction.limits, self._correction.factor or known.factor, shots)
             self._streams[response] = _Stream(self._instrument, InstrumentSetting.of(stated), monitor, header)
         return self._streams[response].draw(shots)
 
@@ -235,6 +236,7 @@ class InstrumentBackend(Backend):
         found = Findings([], [], [])
         for stream in self._streams.values():
             own = stream.monitor.findings("the readouts", 1 / len(self._streams))
-            for warnings, new in zip(found, own, strict=True):
+            for warnings, new in zip(found[:3], own[:3], strict=True):
                 warnings.extend(f"At {stream.setting}: {warning}" for warning in new)
-        return found
+        monitors = {f"the readouts at {each.setting}": each.monitor for each in self._streams.values()}
+        return found._replace(one_spectrum=disagreement(monitors))

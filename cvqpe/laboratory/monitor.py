@@ -1,5 +1,6 @@
 """The way from one setting's raw readouts to the estimator: they are counted in bins, and pass through the checks."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ class Findings(NamedTuple):
     independent: list[str]
     within_bounds: list[str]
     peak_width: list[str]
+    one_spectrum: list[str] | None = None  # only several settings can contradict each other
 
 
 class Monitor:
     """
     Args:
-        factor: a readout of 1 at ħ = 1, in the readouts' units.
+        factor: a readout of 1 at ħ = 1, in the readouts' units. It is negative for an amplifier that inverts.
         count: about how many readouts there will be.
         slack: how far a simulator can be from the response, in any probability.
     """
@@ -43,7 +45,7 @@ class Monitor:
 
     def impossible(self, x: Floats) -> tuple[int, str, str] | None:
         """The index of the first readout that the pointer cannot give, with the fault and a remedy."""
-        is_bad, fault, remedy = self.response.impossible(self._raw(x), self._factor)
+        is_bad, fault, remedy = self.response.impossible(self._raw(x), abs(self._factor))
         index = int(is_bad.argmax())
         return (index, f"{x[index]:.12g} {fault}", remedy) if is_bad[index] else None
 
@@ -60,3 +62,21 @@ class Monitor:
         """Each check may use this `share` of its allowed rate of false alarms."""
         shape = self._shape
         return Findings(self._order.warnings(name, share), shape.beyond_bounds(share), shape.too_narrow(share))
+
+    def mean_eigenvalue(self, share: float) -> tuple[float, float]:
+        return self._shape.mean_eigenvalue(share)
+
+
+def disagreement(monitors: Mapping[str, Monitor]) -> list[str] | None:
+    """A warning if two settings, named by the keys, cannot have seen the same spectrum. None for a single setting."""
+    if len(monitors) < 2:
+        return None
+    limits = {name: monitor.mean_eigenvalue(1 / len(monitors)) for name, monitor in monitors.items()}
+    higher, lower = max(limits, key=lambda name: limits[name][0]), min(limits, key=lambda name: limits[name][1])
+    if limits[higher][0] <= limits[lower][1]:
+        return []
+    return [
+        f"The settings contradict each other: the mean eigenvalue is at least {limits[higher][0]:.5g} by {higher}, and "
+        f"at most {limits[lower][1]:.5g} by {lower}. The interval does not hold. Check each one's coupling and "
+        "encoding, the offset, and that the matrix is the same."
+    ]

@@ -5,6 +5,7 @@ that, and on tail bounds that hold at any number of readouts.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +16,7 @@ FALSE_ALARM = 1e-4  # the most probability with which each check warns about sou
 
 # Tuning: these change what the checks can detect.
 _PARTS, _CELLS, _QUANTILES = 16, 2**13, 16
+COMPARED = 4096  # the first readouts of each recording, that are compared with those of the others
 
 
 class OrderCheck:
@@ -86,3 +88,22 @@ class OrderCheck:
                 "shots, and does not hold. Keep one sample per shot, further apart than the detector's response time."
             ]
         return []
+
+
+def in_step(names: Sequence[str], starts: Sequence[Floats], share: float) -> list[str]:
+    """A warning if two recordings rise and fall together, as copies do, or simulations with one seed.
+
+    Whether a readout is above its neighbour is a fair coin, so Hoeffding's inequality limits the agreements.
+    """
+    rises = np.zeros((len(starts), COMPARED // 2))
+    for row, start in zip(rises, starts, strict=True):
+        pairs = start[: min(len(start), COMPARED) // 2 * 2].reshape(-1, 2)
+        row[: len(pairs)] = 1.0 * (pairs[:, 0] < pairs[:, 1]) - (pairs[:, 0] > pairs[:, 1])
+    excess = np.triu((rises @ rises.T) ** 2 / (np.abs(rises) @ np.abs(rises).T).clip(1), 1)
+    first, second = np.unravel_index(excess.argmax(), excess.shape)
+    if excess[first, second] <= 2 * math.log(len(starts) ** 2 / (share * FALSE_ALARM)):
+        return []
+    return [
+        f"The readouts of {names[first]} and {names[second]} rise and fall together, as those of a copy do, or of two "
+        "simulations with one seed. The interval assumes independent shots, and does not hold. Leave one of them out."
+    ]

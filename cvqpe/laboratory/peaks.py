@@ -189,5 +189,5 @@ class RecordedPeak(Peak):
             f"The peak in {self.name} does not have the shape that the settings predict: {counts[side, cut]:,} of its "
             f"{self.count:,} readouts lie {('below', 'above')[side]} {level:.4g}, where at most "
             f"{self.count * allowed[side, cut]:,.4g} are expected. The interval does not hold. Look for a second "
-            "lobe, as from a state that decays or is badly prepared, for spikes, and for a digitiser that is not stated."
+            "lobe, as from a state that decays or is badly prepared, for spikes, and for an unstated digitiser."
         ]

@@ -55,11 +55,15 @@ class Recording(Protocol):
         """Where the readout with this index, counted from 0, is to be found."""
 
 
+def is_sample(source: Any) -> bool:
+    return hasattr(source, "settings") and hasattr(source, "readouts")
+
+
 @contextmanager
 def recording(source: Any, column: object = None, name: str = "readouts") -> Iterator[Recording]:
     """`source` is a path, an array, a table, or what `sample` returned. `column` may be a whole `Request`."""
     settings, request = {}, column if isinstance(column, Request) else Request(column)
-    if hasattr(source, "settings") and hasattr(source, "readouts"):
+    if is_sample(source):
         settings, source = source.settings, source.output or source.readouts
     if isinstance(source, str | os.PathLike):
         with opened(Path(source)) as file:

@@ -9,24 +9,32 @@ from typing import Annotated, Any
 from cvqpe.core import checks
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
+from cvqpe.devices.device import Device
 from cvqpe.devices.equipment import DeviceOptions
 from cvqpe.devices.files import load_device
 from cvqpe.laboratory.header import KEYS, NOISE, UNCERTAINTIES, Header
+from cvqpe.laboratory.uncertainty import ErrorLimits
 from cvqpe.operators.domains import ANYWHERE, Domain
 from cvqpe.operators.spectral_bounds import checked_bounds
 from cvqpe.options.declaration import Option, declared, panel
 from cvqpe.options.spelling import flag
 from cvqpe.pointers.catalog import POINTERS, PointerOptions, as_pointer, flat_settings, header_keys, recorded_pointer
 from cvqpe.pointers.encoding import ENCODINGS, Encoding
-from cvqpe.pointers.noise import REGISTER_FIELDS, CalibrationOptions, Noise
+from cvqpe.pointers.noise import REGISTER_FIELDS, CalibrationOptions, Noise, fock_noise
 from cvqpe.pointers.qumode.recorded_state import STATE_KEYS
 from cvqpe.pointers.response import Response
 
 UNITS = {"hbar=1": 1.0, "hbar=2": math.sqrt(2), "shot-noise": math.sqrt(2)}  # a readout of 1 at ħ = 1, in each
 _SPELLINGS = {"hbar1": "hbar=1", "hbar2": "hbar=2", "shotnoise": "shot-noise", "snu": "shot-noise"}
 _IN_UNITS = ("readout_offset", "digitizer_range")
-_OF_THE_RECORDER = ("readout_gain", "readout_offset", "digitizer_range", "digitizer_bits")  # no device file knows these
+DIGITISER, AMPLIFIER = ("digitizer_range", "digitizer_bits"), ("readout_gain", "readout_offset")
+OWN_UNITS = "instrument units"  # the name of those that a calibration measures, unless the user gives one
+OWN_DIGITISER = "The device's digitiser was left out. State it in the readouts' own units, with --digitizer-range."
+_ENCODING_KEYS = ("encoding", "scale", "shift")
 _ALWAYS_REQUIRED = (("size",), ("bounds",), ("encoding", "scale"))
+
+# Validity: the largest relative error for which a bracket is checked.
+MOST_UNCERTAINTY = 0.5
 
 Units = Annotated[
     str, Option("Of readouts, offsets and ranges: hbar=1, or hbar=2 or shot-noise (vacuum variance 1).", "NAME")
@@ -48,9 +56,14 @@ class RecordingOptions(PointerOptions, DeviceOptions, CalibrationOptions, total=
     offset_uncertainty: Annotated[float | None, Option("The most that the zero is off, as a readout.", "X")]
 
 
-def checked_units(name: object) -> str:
+def unit_name(name: object) -> str:
+    """One of `UNITS`, however it is spelt, or else the name as it is."""
     plain = "".join(filter(str.isalnum, str(name).lower().replace("ħ", "hbar"))).removesuffix("units")
-    return checks.choice("units", _SPELLINGS.get(plain, name), UNITS)
+    return _SPELLINGS.get(plain, str(name))
+
+
+def checked_units(name: object) -> str:
+    return checks.choice("units", unit_name(name), UNITS)
 
 
 def rescaled_noise(figures: Mapping[str, Any], factor: float) -> dict[str, Any]:
@@ -59,14 +72,18 @@ def rescaled_noise(figures: Mapping[str, Any], factor: float) -> dict[str, Any]:
     return {**figures, **{key: checks.number(key, figures[key]) * factor for key in scaled}}
 
 
-def header_settings(response: Response, n: int, units: str) -> dict[str, Any]:
-    """Those from which `Settings` builds this response again."""
+def header_settings(response: Response, n: int, units: str, factor: float | None = None) -> dict[str, Any]:
+    """Those from which `Settings` builds this response again. `factor` is the size of units that were measured."""
     settings: dict[str, Any] = {} if response.discrete else {"units": units}
     settings |= {"size": n, "bounds": tuple(map(float, response.bounds))}
     settings |= {key: float(value) for key, value in asdict(response.encoding).items()}
     settings |= {"pointer": response.kind, **response.settings()}
     register = {name: value for name, value in response.device.to_dict().items() if name in REGISTER_FIELDS}
-    return settings | rescaled_noise(response.noise.to_dict(), UNITS[units]) | register
+    return settings | rescaled_noise(response.noise.to_dict(), factor or UNITS[units]) | register
+
+
+def left_out_note(noise_name: str, remedy: str) -> str:
+    return f"The device's {noise_name} was left out, and the interval does not cover the bias from that. {remedy}"
 
 
 def _wanted(*keys: str) -> str:
@@ -76,22 +93,95 @@ def _wanted(*keys: str) -> str:
 
 
 class Settings:
-    """Those of `header`, with the `options` that are not None put over them."""
+    """Those of `header`, with the `options` that are not None put over them, and `defaults` for any that both lack.
 
-    def __init__(self, header: Header, options: Mapping[str, Any]) -> None:
+    Args:
+        defaults: a plan's settings. Its `hardware` gives the noise.
+        nominal: stand-ins for settings that references make needless, should nothing else give them.
+        factor: a readout of 1 at ħ = 1, if a calibration measures the units. Their name is then only a label.
+
+    Attributes:
+        nominal: the names of the stand-ins that were used.
+        sign: that of the stated gain, where the calibration replaces its size.
+    """
+
+    def __init__(
+        self,
+        header: Header,
+        options: Mapping[str, Any],
+        defaults: Mapping[str, Any] | None = None,
+        nominal: Mapping[str, Any] | None = None,
+        factor: float | None = None,
+    ) -> None:
         self._header, self.name, self.values = header, header.name, dict(header.settings)
+        self._options, self._defaults, self._nominal, self._factor = options, defaults or {}, nominal or {}, factor
         self.notes: list[str] = []
-        self.given = given = {key: value for key, value in options.items() if value is not None}
-        with self.naming("units"):
-            self.units = checked_units(given.get("units", self.values.get("units", "hbar=1")))
+        self.given = {key: value for key, value in options.items() if value is not None}
+        self.device: Device | None = None
+        self.units = self._units()
+        self.factor, self.sign, self.is_calibrated = factor or UNITS[self.units], 1.0, factor is not None
         self._expand()
         self._override()
+        self._fill(self._defaults)
+        self.nominal = self._fill(self._nominal)
+        if "hardware" in self._defaults and not (self.device or options.get("noise")):
+            self._fill_noise(self._defaults["hardware"])
+        if self.is_calibrated:
+            self.sign = math.copysign(1, self.number("readout_gain", -math.inf, default=1.0))
+            self._drop(*AMPLIFIER)
         with self.naming("pointer"):
             self._pointer = checks.choice(
                 "pointer", self.values.get("pointer", recorded_pointer(self.values)), POINTERS
             )
         self.tuner = as_pointer(self._pointer).on()
         self.noise = self._noise()
+
+    def scaled(self, factor: float) -> "Settings":
+        return Settings(self._header, self._options, self._defaults, self._nominal, factor)
+
+    def at(self, **changes: Any) -> "Settings":
+        """The same, with another coupling, number of bits or encoding."""
+        replaced = _ENCODING_KEYS if "scale" in changes else ()
+        options = {key: value for key, value in self._options.items() if key not in replaced} | changes
+        return Settings(self._header, options, self._defaults, self._nominal, self._factor)
+
+    def _units(self) -> str:
+        name = self.given.get("units", self.values.get("units"))
+        if self._factor is not None:
+            return OWN_UNITS if name is None else unit_name(name)
+        with self.naming("units"):
+            if name is not None and unit_name(name) not in UNITS:
+                raise InputError(
+                    f"units must be one of {', '.join(UNITS)}; got {name!r}.\nReadouts in any other units need a "
+                    "calibration: give --vacuum, or two of --reference."
+                )
+        return "hbar=1" if name is None else unit_name(name)
+
+    def _fill(self, defaults: Mapping[str, Any]) -> set[str]:
+        """Add those that are missing, and return their names. The keys of an encoding or of a state go together."""
+        stated = {*self.values, "hardware"}
+        for group, deciding in (_ENCODING_KEYS, _ENCODING_KEYS[:2]), (STATE_KEYS, STATE_KEYS):
+            stated |= set(group) if stated & set(deciding) else set()
+        self.values |= (missing := {key: value for key, value in defaults.items() if key not in stated})
+        return set(missing)
+
+    def _fill_noise(self, device: Device) -> None:
+        self.device, noise = device, device.at(self.number("coupling", default=1.0))
+        left_out = {} if "cutoff" in self.values else fock_noise(noise)
+        self.notes += [
+            left_out_note(name, "--cutoff includes it, but can take minutes to compute.")
+            for key, name in left_out.items()
+            if key not in self.values
+        ]
+        self._fill({key: value for key, value in self._in_units(noise).items() if key not in left_out})
+
+    def _in_units(self, noise: Noise) -> dict[str, Any]:
+        """A digitiser that is described with ħ = 1 has no known place in units that are still to be measured."""
+        figures = noise.to_dict()
+        if self.is_calibrated and figures.keys() & set(DIGITISER):
+            figures = {key: value for key, value in figures.items() if key not in DIGITISER}
+            self.notes += [OWN_DIGITISER] * ("digitizer_range" not in {*self.given, *self.values})
+        return rescaled_noise(figures, self.factor)
 
     def _expand(self) -> None:
         """Objects stand for all of their settings."""
@@ -105,18 +195,20 @@ class Settings:
         if (noise := given.pop("noise", None)) is not None:
             if not isinstance(noise, Noise):
                 raise InputError(f"noise must be a cvqpe.Noise; got {noise!r}.\nGive the totals over one shot.")
-            figures = rescaled_noise(noise.to_dict(), UNITS[self.units])
+            figures = self._in_units(noise)
             self._replace_noise(figures)
             for key, value in figures.items():
                 given.setdefault(key, value)
 
     def _equip(self, hardware: object) -> None:
         """A device's totals at the stated coupling, in place of the file's."""
-        device = load_device(hardware)
+        self.device = device = load_device(hardware)
         self.notes += device.without(*self.given).warnings()
-        coupling = checks.number("coupling", self.given.get("coupling", self.values.get("coupling", 1.0)), 0)
+        coupling = checks.number(
+            "coupling", {"coupling": 1.0, **self._defaults, **self.values, **self.given}["coupling"], 0
+        )
         stated = {key: self.values[key] for key in NOISE if key in self.values and key not in self.given}
-        self._replace_noise(rescaled_noise(device.at(coupling).to_dict(), UNITS[self.units]))
+        self._replace_noise(self._in_units(device.at(coupling)))
         if lost := [key for key, value in stated.items() if value != self.values.get(key)]:
             self.notes.append(f"The file's {', '.join(lost)} gave way to the figures of {device.name}.")
         if "squeezing_db" in device.values and not self.values.keys() & set(STATE_KEYS):
@@ -124,7 +216,7 @@ class Settings:
 
     def _replace_noise(self, figures: Mapping[str, Any]) -> None:
         """The file's scale and digitiser stay unless `figures` has them, since they say what its numbers mean."""
-        self._drop(*(key for key in NOISE if key not in _OF_THE_RECORDER))
+        self._drop(*(key for key in NOISE if key not in AMPLIFIER + DIGITISER))
         self.values |= figures
 
     def _drop(self, *keys: str) -> None:
@@ -137,6 +229,8 @@ class Settings:
             raise InputError("Both encoding and scale say how A became B.\nKeep one of them.")
         if "encoding" in given:
             self._drop("scale", "shift")
+        if "scale" in given:
+            self._drop("encoding")
         if given.keys() & set(STATE_KEYS):
             self._drop(*STATE_KEYS)
         if given.get("pointer") == "gaussian":
@@ -168,7 +262,24 @@ class Settings:
         for key, value in figures.items():
             with self.naming(key):
                 Noise(**{"digitizer_range": 1.0 if "digitizer_range" in figures else None, key: value})
-        return Noise(**rescaled_noise(figures, 1 / UNITS[self.units]))
+        return Noise(**rescaled_noise(figures, 1 / self.factor))
+
+    @property
+    def digitiser(self) -> Noise:
+        """The digitiser alone, in the readouts' own units."""
+        return Noise(**{key: self.values[key] for key in DIGITISER if key in self.values})
+
+    def limits(self, stated: Response) -> ErrorLimits:
+        """The user's uncertainties."""
+        gain, width = (self.number(f"{name}_uncertainty", 0, MOST_UNCERTAINTY) for name in ("gain", "width"))
+        offset = self.number("offset_uncertainty", 0, 1e6 * self.factor * stated.feature)
+        return ErrorLimits(gain, width, offset / self.factor)
+
+    def figures(self) -> dict[str, float]:
+        """The noise that is not ideal, and the uncertainties, in the readouts' own units."""
+        noise = rescaled_noise(self.noise.to_dict(), self.factor)
+        stated = {key: self.values[key] for key in _IN_UNITS if key in noise}  # free of the conversion's rounding
+        return noise | stated | {key: value for key in UNCERTAINTIES if (value := self.number(key))}
 
     def _require_all(self) -> None:
         required = (*_ALWAYS_REQUIRED, *self.tuner.required_keys)
@@ -186,6 +297,10 @@ class Settings:
         bounds = self._header.settings.get("bounds")
         return bounds and checked_bounds(bounds, ANYWHERE)
 
+    def bounds(self, domain: Domain) -> Bounds:
+        with self.naming("bounds"):
+            return checked_bounds(self.values["bounds"], domain)
+
     def encoding(self, bounds: Bounds) -> Encoding:
         if "scale" in self.values:
             return Encoding(self.number("scale", 1e-150, 1e150), self.number("shift", -1e150, 1e150))
@@ -199,21 +314,25 @@ class Settings:
     def encoding_caution(self, response: Response) -> str:
         """A sentence to follow advice to widen the bounds, where that would also change how A is taken to become B."""
         is_fixed = "scale" in self.values or ("encoding" not in self.given and self.own_bounds)
-        if is_fixed or self.values["encoding"] == "none":
+        if is_fixed or "encoding" in self.nominal or self.values["encoding"] == "none":
             return ""
         return (
             " The encoding is worked out from the bounds, so with other bounds give "
             f"--scale {float(response.encoding.scale)} --shift {float(response.encoding.shift)} in place of --encoding."
         )
 
-    def differences(self, zero: Header, factor: float) -> list[str]:
-        """Warnings about a zero-coupling run's header, whose units are `factor`, where it describes another pointer."""
+    def differences(self, zero: Header) -> list[str]:
+        """Warnings about a zero-coupling run's header, where it describes another pointer."""
+        units = unit_name(self.given.get("units", zero.settings.get("units", self.units)))
+        factor = self._factor or UNITS[units]
         ours = rescaled_noise(asdict(self.noise), factor) | {"squeezing_db": self.values.get("squeezing_db")}
         return [
             f"{zero.name}{f', line {zero.lines[key]}' if key in zero.lines else ''}: '{key}: {value}' was ignored, and "
             "is not what the run's settings say. A calibration holds only for the same pointer and detector."
             for key, value in zero.settings.items()
-            if key in (*ours, *UNCERTAINTIES) and not math.isclose(value, ours.get(key) or self.values.get(key, 0))
+            if key in (*ours, *UNCERTAINTIES)
+            and not (self.is_calibrated and key in AMPLIFIER)
+            and not math.isclose(value, ours.get(key) or self.values.get(key, 0))
         ]
 
     @property
@@ -223,8 +342,7 @@ class Settings:
 
     def response(self, domain: Domain) -> Response:
         self._require_all()
-        with self.naming("bounds"):
-            bounds = checked_bounds(self.values["bounds"], domain)
+        bounds = self.bounds(domain)
         encoding = self.encoding(bounds)
         for key in self.values.keys() & header_keys() - set(self.tuner.header_keys):
             with self.naming(key):

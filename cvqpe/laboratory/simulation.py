@@ -6,7 +6,7 @@ from cvqpe.core import machine
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
 from cvqpe.estimation.backend import SourceError
-from cvqpe.estimation.bracket import Bracket, Side
+from cvqpe.estimation.bracket import Bracket, Score, Side
 from cvqpe.estimation.functions import SpectralFunction
 from cvqpe.estimation.risk import ENGINE_SHARE, RiskLedger
 from cvqpe.laboratory.settings import Settings
@@ -18,7 +18,7 @@ from cvqpe.simulation.engines.chebyshev.probes import probe_error
 class SimulationError:
     """The error that a header states, which is 0 for a laboratory's readouts.
 
-    `is_same` says whether f is the function that the engine was sized for.
+    `is_same` says whether f is the function that the engine was sized for. `risk` is this recording's share.
     """
 
     def __init__(self, settings: Settings, bounds: Bounds, n: int, risk: float, *, is_same: bool) -> None:
@@ -26,6 +26,7 @@ class SimulationError:
         self._risk = risk * settings.number("probe_share", 1e-12, ENGINE_SHARE, ENGINE_SHARE)
         is_stated = is_same and risk >= STATED_RISK * (1 - 1e-9)
         self._stated = settings.number("probe_error", default=1e300) if is_stated else 1e300
+        self.is_same = is_same
         self._slip, self._shift = settings.number("weight_error"), settings.number("eigenvalue_error")
         self._distance = settings.number("probability_error", 0, 1) + settings.truncation_error
         self.has_probes, self._has_own_bounds = "degree" in settings.values, "bounds" not in settings.given
@@ -66,6 +67,17 @@ class SimulationError:
     def in_mean(self, bracket: Bracket) -> SourceError:
         """How far the error can move each side of a bracket with one stage."""
         return SourceError(*(self._in_side(bracket.function, side) for side in bracket.sides))
+
+    def in_score(self, score: Score) -> float:
+        """How far the error can move one stage's mean score, where each stage was simulated by itself.
+
+        Each then has its own probes, so their error is needed for the score, and not for f.
+        """
+        span, distance = score.span, self._distance + self._shift / score.response.resolution
+        error = span * (min(distance, 1) + self._slip) + probe_error(
+            self._n, self._probes, span**2, span, self._risk / 2
+        )
+        return error + (self._measure.polynomial_error(score.expected) if self._measure else 0.0)
 
     def _in_side(self, function: SpectralFunction, side: Side) -> float:
         (score,) = side.scores

@@ -1,5 +1,7 @@
 """Whether recorded readouts meet a target, and what to record next if they do not."""
 
+from typing import NamedTuple
+
 from cvqpe.estimation.backend import Backend
 from cvqpe.estimation.functions import LOG
 from cvqpe.estimation.misses import is_too_coarse, is_zero, zero_advice
@@ -7,26 +9,52 @@ from cvqpe.estimation.paper import SEED_SHOTS, GeneralRules, LogRules, breaks_re
 from cvqpe.estimation.plain import PlainRun
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
-from cvqpe.laboratory.forecast import Forecast
+from cvqpe.laboratory.calibration import Correction
+from cvqpe.laboratory.follow_up import FollowUp, NextRecording, advice
+from cvqpe.laboratory.forecast import Forecast, rounded_up
 
 # Tuning: with fewer readouts than this, the bracket's gap is wide however fine the pointer is. A gap below this share
 # of f's range, as from the rounding of known traces, deserves no warning.
 _FEW_READOUTS = 100
 _SLIGHT = 1e-5
+_CALIBRATION_SHARE = 0.3  # of the allowed error, that a longer calibration should take
 
 UNCERTAIN = "The uncertainty of the response accounts for {:.3g}. Calibrate it more closely."
 
 
-def misses(backend: Backend, forecast: Forecast, transform: MeanTransform, target: Target) -> list[str]:
-    run = forecast.run
+class Miss(NamedTuple):
+    """Both are empty if the target was met."""
+
+    warnings: list[str]
+    record_next: list[NextRecording]
+
+
+def missed(
+    backend: Backend,
+    forecast: Forecast,
+    transform: MeanTransform,
+    target: Target,
+    follow_up: FollowUp | None,
+    look: int,
+) -> Miss:
+    """The paper's method has no `follow_up`."""
+    run, record_next = forecast.run, list[NextRecording]()
     if isinstance(run, PlainRun):
-        rules = (LogRules if run.bracket.function == LOG else GeneralRules)(
-            backend, run.bracket.function, transform, target
-        )
-        reasons = _by_the_paper(run, rules, forecast)
+        kind = LogRules if run.bracket.function == LOG else GeneralRules
+        reasons = _by_the_paper(run, kind(backend, run.bracket.function, transform, target), forecast)
     else:
-        reasons = _by_the_interval(forecast, transform, target)
-    return [f"The target was not met: {reason}" for reason in reasons]
+        assert follow_up is not None
+        reasons, record_next = _by_the_interval(forecast, transform, target, follow_up, look)
+    return Miss([f"The target was not met: {reason}" for reason in reasons], record_next)
+
+
+def longer_calibration(forecast: Forecast, correction: Correction, allowed: float) -> str:
+    """A sentence on how much longer the calibration must be, unless the stated uncertainties stand in the way."""
+    measured, whole = correction.statistical, correction.limits
+    if not measured or not whole or measured.gain < whole.gain / 2 or measured.offset < whole.offset / 2:
+        return ""
+    times = rounded_up(max((forecast.calibration_error / (_CALIBRATION_SHARE * allowed)) ** 2, 2))
+    return f" A new calibration needs about {times:,} times the shots."
 
 
 def _systematic_cause(forecast: Forecast, transform: MeanTransform, *, is_lasting: bool = False) -> str:
@@ -41,20 +69,27 @@ def _systematic_cause(forecast: Forecast, transform: MeanTransform, *, is_lastin
     return cause.format(transform.effect(causes[cause], run.mean))
 
 
-def _by_the_interval(forecast: Forecast, transform: MeanTransform, target: Target) -> list[str]:
+def _by_the_interval(
+    forecast: Forecast, transform: MeanTransform, target: Target, follow_up: FollowUp, look: int
+) -> Miss:
     run = forecast.run
     if transform.is_met(target, *run.history[-1][1:]):
-        return []
+        return Miss([], [])
     value, low, high = transform.result(*run.history[-1][1:])
     half_width, allowed = max(value - low, high - value), transform.allowed(target, run.mean)
     missed = f"the half-width is {half_width:.3g}, not {transform.goal(target, value):.3g}."
     if is_zero(run, transform, target):
-        return [f"{missed} {zero_advice(half_width)}"]
+        return Miss([f"{missed} {zero_advice(half_width)}"], [])
     lasting = forecast.calibration_error + run.error.largest
-    if lasting < 0.7 * allowed and (needed := forecast.readouts_needed(transform, target, run.error.largest)):
-        return [f"{missed} It needs about {max(needed, 1.5 * run.shots):.1e} readouts."]
+    if recordings := follow_up.recordings(transform, target, run.error.largest):
+        is_costly = forecast.calibration_error > allowed / 2
+        hint = f" {UNCERTAIN.format(transform.effect(forecast.calibration_error, run.mean))}" * is_costly
+        return Miss([f"{missed} {advice(recordings, look)}{hint and hint + ' That would save shots.'}"], recordings)
+    cause = _systematic_cause(forecast, transform, is_lasting=lasting > allowed / 2)
+    if cause.startswith(UNCERTAIN[:20]):
+        cause += longer_calibration(forecast, follow_up.correction, allowed)
     more = " More readouts are needed too." * (run.half_width - run.systematic > allowed)
-    return [f"{missed} {_systematic_cause(forecast, transform, is_lasting=lasting > allowed / 2)}{more}"]
+    return Miss([f"{missed} {cause}{more}"], [])
 
 
 def _by_the_paper(run: PlainRun, rules: LogRules, forecast: Forecast) -> list[str]:

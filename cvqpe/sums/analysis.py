@@ -1,34 +1,34 @@
 """`analyze`: a spectral sum from recorded readouts alone."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
-from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
-from cvqpe.estimation.backend import Backend
-from cvqpe.estimation.brackets.traces import KnownMoments
-from cvqpe.estimation.corrected.method import corrected
-from cvqpe.estimation.estimate import Estimate
-from cvqpe.estimation.functions import LOG, SpectralFunction
+from cvqpe.core.progress import task
+from cvqpe.core.table import columns
+from cvqpe.devices.equipment import LimitOptions
+from cvqpe.estimation.functions import LOG
 from cvqpe.estimation.paper import paper
 from cvqpe.estimation.risk import RiskLedger
-from cvqpe.estimation.run import Run
 from cvqpe.estimation.target import IntervalOptions, Target
 from cvqpe.estimation.transforms import MeanTransform
-from cvqpe.laboratory import verdict
-from cvqpe.laboratory.calibration import Calibration, Correction, ZeroRun, correction_for
-from cvqpe.laboratory.columns import Request
-from cvqpe.laboratory.forecast import Forecast
-from cvqpe.laboratory.header import KEYS, function_name
-from cvqpe.laboratory.monitor import Findings
-from cvqpe.laboratory.playback import RecordedBackend
-from cvqpe.laboratory.reading import recording
-from cvqpe.laboratory.settings import UNITS, RecordingOptions, Settings
+from cvqpe.laboratory import sources, verdict
+from cvqpe.laboratory.calibration import Correction, Stated, correction_for
+from cvqpe.laboratory.calibration_files import CalibrationFileOptions, CalibrationFiles
+from cvqpe.laboratory.combination import look_share
+from cvqpe.laboratory.follow_up import FollowUp, NextRecording
+from cvqpe.laboratory.header import KEYS, Header, function_name
+from cvqpe.laboratory.playback import Described, RecordedBackend
+from cvqpe.laboratory.reading import Recording
+from cvqpe.laboratory.settings import RecordingOptions, Settings
 from cvqpe.laboratory.simulation import SimulationError
-from cvqpe.laboratory.traces import Traces, contradicted, stated_moments
+from cvqpe.laboratory.traces import Traces
+from cvqpe.laboratory.uncertainty import ErrorLimits
+from cvqpe.operators.domains import Domain
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option, declared
 from cvqpe.pointers.noise import IDEAL, has_register_noise
@@ -36,217 +36,232 @@ from cvqpe.pointers.report import PointerReport
 from cvqpe.pointers.response import Response
 from cvqpe.sums.job import Method
 from cvqpe.sums.quantities import Function, quantity_of
-from cvqpe.sums.result import summary
+from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, RecordedEstimate, known_moments
 
-REGISTER_NOISE = "Register noise mixes eigenvalues within a shot. The interval does not cover the bias from that."
+# Tuning: the most recordings that a table lists.
+_MOST_LISTED = 8
+
+_PROBES = (
+    "The simulator's random probes were sized for another function, or for one setting alone, and the bound on their "
+    "error fills most of the interval. Sample again with this --function, at a finer --epsilon."
+)
 
 
 @dataclass(frozen=True)
-class Checks:
-    """Each is False if the readouts contradict that assumption of the interval. A warning then says how.
+class RecordingReport:
+    """One recording, as it was understood.
 
-    `traces` is None unless traces were given.
+    Attributes:
+        name: its path, or its place in the list. A single recording needs none.
+        stage: its place in the estimate's `stages`.
+        intercept, slope: eigenvalue λ reads as intercept + slope·λ on average, in the readouts' own units.
     """
 
-    independent: bool
-    within_bounds: bool
-    peak_width: bool
-    traces: bool | None = None
-
-    def _failed(self) -> str:
-        return ", ".join(name.replace("_", " ") for name, passed in asdict(self).items() if passed is False)
+    name: str | None
+    shots: int
+    stage: int
+    intercept: float | None
+    slope: float | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RecordedEstimate(Estimate):
-    """An estimate from recorded readouts. `engine` and `seed` are the file's, or "recorded" and None.
+class AnalyzedEstimate(RecordedEstimate):
+    """An estimate from recordings. `engine` and `seed` are the first file's, or "recorded" and None.
 
     Attributes:
-        calibration_error: the part of `bias_bound` that is owed to an uncertain gain, width and offset.
-        calibration: what a zero-coupling run showed, if one was given.
+        look: which analysis of a growing set of recordings this is. It is None if it kept no risk for a later one.
+        record_next: what should meet a target that was missed, if any recordings would.
     """
 
-    units: str | None
-    calibration_error: float
-    calibration: Calibration | None
-    checks: Checks
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"seed": self.seed}
-
-    def _caveat(self) -> str:
-        return "does not hold, as a check failed" if self.checks._failed() else super()._caveat()
-
-    def _own_rows(self) -> list[tuple[str, str]]:
-        rows = []
-        if self.calibration_error:
-            rows.append(("calibration error", f"{self.calibration_error:.3g}, as part of the bias bound"))
-        if zero := self.calibration:
-            offset = f"offset {zero.offset:.4g} ± {zero.offset_error:.2g}"
-            width = f"width {zero.width:.4g} ± {zero.width_error:.2g} (stated {zero.stated_width:.4g})"
-            rows.append(("zero coupling", f"{offset}, {width}, from {zero.shots:,} shots"))
-        failed = self.checks._failed()
-        return [*rows, ("checks", f"FAILED: {failed}. The interval does not hold" if failed else "passed")]
-
-    def _origin(self) -> str:
-        return "recorded" if self.engine == "recorded" else f"simulated by the {self.engine} engine"
+    recordings: tuple[RecordingReport, ...]
+    look: int | None
+    record_next: tuple[NextRecording, ...] | None
 
     def _setting_rows(self) -> list[tuple[str, str]]:
-        parts = f"{self.method} method", self._origin(), self.seed is not None and f"seed {self.seed}", self.units
-        return [*super()._setting_rows()[:-1], ("run", ", ".join(filter(None, parts)))]
+        look = f"look {self.look}, with {look_share(self.look):.3g} of the risk; " if self.look else ""
+        rows = [*super()._setting_rows(), ("lengths", f"{look}taken to have been fixed beforehand")]
+        if len(self.recordings) == 1 and not (self.calibration and self.calibration.gain_error):
+            return rows
+        lines = []
+        for each in self.recordings[:_MOST_LISTED]:
+            name, figure = next(iter(self.stages[each.stage].pointer.stage_figures().items()))
+            line = "" if each.slope is None else f"λ reads as {each.intercept:.5g} {each.slope:+.5g}·λ"
+            lines.append([*filter(None, [each.name]), f"{each.shots:,} shots", f"{name} {figure}", line])
+        more = len(self.recordings) - len(lines)
+        listed = [*columns(lines).splitlines(), *[f"and {more} more"] * bool(more)]
+        return [*rows, *(("" if place else "recordings", line) for place, line in enumerate(listed))]
 
 
-def known_moments(traces: Any, n: int, bounds: Bounds, method: str) -> KnownMoments | None:
-    if traces is not None and method == "paper":
-        raise InputError("The paper's method has no use for the traces.\nLeave out --traces or --method.")
-    return None if traces is None else stated_moments(traces, n, bounds)
-
-
-class CheckedRun:
-    """The estimator's run on a laboratory's backend. The `findings` are asked for once the run is over.
-
-    Attributes:
-        alarms: the warnings of the checks that failed. Any of them voids the interval.
-    """
-
-    def __init__(
-        self,
-        task: tuple[Backend, SpectralFunction, MeanTransform, Target],
-        method: str,
-        moments: KnownMoments | None,
-        correction: Correction,
-        findings: Callable[[], Findings],
-    ) -> None:
-        self._transform, self._confidence = task[2], task[3].confidence
-        self._method, self._calibration = method, correction.report
-        self.outcome = paper(*task) if method == "paper" else corrected(*task, moments)
-        self.forecast = Forecast(self.outcome.run, moments, correction.limits)
-        independent, *others = findings()
-        found = [[*independent, *correction.unsteady], *others]
-        if moments is not None:
-            found.append(contradicted(moments, self.outcome.run, correction.limits))
-        self.alarms = [warning for each in found for warning in each]
-        self._checks = Checks(*(not each for each in found))
-
-    def fields(
-        self, stated: Callable[[Response], Response], finished: Callable[[PointerReport], PointerReport] = replace
-    ) -> dict[str, Any]:
-        """Those of a `RecordedEstimate` that the readouts decide. `stated` undoes the correction of a response."""
-        run, moments = self.outcome.run, _seen_moments(self.outcome.run)
-
-        def report(response: Response) -> PointerReport:
-            return finished(replace(stated(response).report(*moments), resolution=response.resolution))
-
-        return summary(self.outcome, run, self._transform, report) | {
-            "converged": self.outcome.converged and not self.alarms,
-            "confidence": self._confidence,
-            "method": self._method,
-            "known_traces": self._checks.traces is not None or None,
-            "calibration_error": self._transform.effect(self.forecast.calibration_error, run.mean),
-            "calibration": self._calibration,
-            "checks": self._checks,
-        }
-
-
-def _seen_moments(run: Run) -> tuple[float, float]:
-    """About the spectrum's mean and variance, by the stage with the most readouts. They give the mean photons."""
-    response, readouts = max(run.readouts.items(), key=lambda each: each[1].shots)
-    (low, high), reach = response.bounds, 8 * response.resolution
-    seen, weights = (
-        response.lattice.centers(readouts.bins).clip(low - reach, high + reach),
-        readouts.counts / readouts.shots,
-    )
-    mean = float(weights @ seen)
-    return mean, float(weights @ (seen - mean) ** 2) - response.blur
-
-
-class AnalysisOptions(IntervalOptions, RecordingOptions):
+class AnalysisOptions(IntervalOptions, CalibrationFileOptions, RecordingOptions, LimitOptions):
     pass
 
 
 @public(header=KEYS)
 def analyze(
-    readouts: Annotated[Any, Option("A CSV file of readouts.", "FILE", flag_type=Path)],
+    readouts: Annotated[
+        Any, Option("CSV files of readouts, all of one matrix, or a folder of them.", "FILE...", flag_type=list[Path])
+    ],
     function: Function = "log",
     *,
     method: Method = "corrected",
     traces: Traces = None,
-    calibration: ZeroRun = None,
     column: Annotated[str | int | None, Option("The readouts' column: a heading, or a number from 1.", "NAME")] = None,
-    calibration_column: Annotated[str | int | None, Option("Its column, if --column does not fit it.", "NAME")] = None,
+    couplings: Annotated[
+        Sequence[float] | str | None, Option("Each recording's coupling, in their order.", "T1,T2,...")
+    ] = None,
+    look: Annotated[
+        int | None,
+        Option("2 if a missed target made you record more, 3 the next time, and so on.", "K", within=(1, 10)),
+    ] = None,
     **options: Unpack[AnalysisOptions],
-) -> RecordedEstimate:
+) -> AnalyzedEstimate:
     """Estimate tr f(A) from recorded readouts alone. There is a target only if one is given.
 
-    `readouts` and `calibration` may each be a path, a `Sample`, or an array or a data frame with the shots in the order
-    taken. Any other setting of a file's header is a keyword too. A setting that is given replaces the file's.
+    A recording is a path, a `Sample`, or an array or a data frame with the shots in the order taken. `readouts` is one
+    recording, a list of them or a folder. Each calibration is a recording too. Any other setting of a file's header is
+    also a keyword, and a setting that is given replaces the file's.
+
+    Here an oscilloscope reads the eigenvalues 1 and 3 in volts, and two references calibrate it:
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> def volts(eigenvalues):
+    ...     return 0.2 - 0.05 * rng.choice(eigenvalues, 50_000) + rng.normal(0, 0.005, 50_000)
+    >>> estimate = analyze(volts([1, 3]), "log", size=2, bounds=(1, 3), reference={1: volts([1]), 3: volts([3])})
+    >>> round(estimate.value, 1)  # log 3
+    1.1
     """
     target, quantity = Target.of({**options, "shots": 1}), quantity_of(function)
-    settings = {name: value for name, value in options.items() if name not in declared(IntervalOptions)}
-    if calibration_column is not None and calibration is None:
-        raise InputError("--calibration-column needs a zero-coupling run.\nGive --calibration, or use --column.")
+    others = declared(IntervalOptions) | declared(CalibrationFileOptions)
+    settings = {name: value for name, value in options.items() if name not in others}
     if "shots" in settings:
         raise InputError("analyze uses every readout, so it takes no shots.\nLeave that out.")
-    with recording(readouts, column) as recorded:
-        known = Settings(recorded.header, settings)
-        stated = known.response(quantity.domain)
-        n = known.whole("size", 1, 1e100) or 1
-        summand, transform = quantity.within(n, stated.bounds)
-        transform = _unscaled(transform, known, summand == LOG)
-        moments = known_moments(traces, n, stated.bounds, method)
-        borrowed = (column, recorded.choice) if calibration_column is None else (calibration_column, None)
-        request = Request(borrowed[0], "--calibration-column", borrowed[1])
-        correction = correction_for(stated, known, calibration, request, target.confidence)
-        is_same = isinstance(function, str) and function_name(function) == known.values.get("function")
-        risk = correction.charged(RiskLedger.at(target.confidence)).shots
-        simulation = SimulationError(known, stated.bounds, n, risk, is_same=is_same and "bounds" not in known.given)
-        if moments is not None:
-            simulation.require_true_traces()
-        backend = RecordedBackend(recorded, UNITS[known.units], stated, correction, simulation)
+    look = look or (1 if target.wanted else None)  # only a target can be missed, and call for another look
+    share = look_share(look) if look else 1.0
+    risks = RiskLedger.at(target.confidence).part(share)
 
-        def findings() -> Findings:
-            found = backend.monitor.findings(recorded.name)
-            return found._replace(within_bounds=[each + known.encoding_caution(stated) for each in found.within_bounds])
+    with sources.recordings(readouts, column, CalibrationFiles.of(options).paths) as recorded:
+        files = CalibrationFiles.of(options, column, recorded[0].choice)
+        drafts = sources.drafts(recorded, settings, couplings, files)
+        correction = correction_for(files, _stated(drafts, quantity.domain, files.reference_coupling), risks)
+        known = [each.scaled(abs(correction.factor)) for each in drafts] if correction.factor else drafts
+        risk = correction.charged(risks).shots / len(known)
+        described = [_described(*each, quantity.domain, function, risk) for each in zip(recorded, known, strict=True)]
+        n, bounds = known[0].whole("size", 1, 1e100) or 1, described[0].stated.bounds
+        summand, transform = quantity.within(n, bounds)
+        transform = _unscaled(transform, known[0], summand == LOG)
+        moments = known_moments(traces, n, bounds, method)
+        for each in described if moments else ():
+            each.simulation.require_true_traces()
 
-        # The methods' own advice is on how to take shots, so they get no target, and the verdict is made here.
-        every_readout = replace(target, shots=recorded.count, wanted=False)
-        checked = CheckedRun((backend, summand, transform, every_readout), method, moments, correction, findings)
+        total = sum(each.count for each in recorded)
+        with task(f"Reading {recorded[0].name if len(recorded) == 1 else 'the recordings'}", total) as reading:
+            backend, follow_up = RecordedBackend(described, correction, share, reading), None
+            if method == "paper":
+                _require_one_setting(backend)
+                # That method's own advice is on how to take shots, so it gets no target, and the verdict is made here.
+                outcome = paper(backend, summand, transform, replace(target, shots=total, wanted=False))
+            else:
+                outcome, designer = backend.combined(summand, target.confidence, moments)
+                later = backend.charged(RiskLedger.at(target.confidence).part(look_share((look or 1) + 1) / share))
+                counted = Counter({response: each.shots for response, each in outcome.run.readouts.items()})
+                stages = {response: backend.sources[response] for response in counted}
+                follow_up = FollowUp(replace(designer, risk=later.shots), stages, counted, correction)
+        checked = CheckedRun(outcome, moments, correction, backend.findings())
 
-    run, missed = checked.outcome.run, list[str]()
-    notes = [*known.notes, *correction.notes, *recorded.header.notes, *_about_the_pointer(stated), *checked.alarms]
-    if not checked.alarms:  # or else no number of readouts would help
-        missed = verdict.misses(backend, checked.forecast, transform, target) if target.wanted else []
-        notes += missed if target.wanted else verdict.doubts(checked.forecast, transform)
-    if simulation.has_probes and not is_same and run.error.largest > 0.75 * run.half_width and not target.wanted:
-        notes.append(
-            "The simulator's random probes were sized for another function, and the bound on their error fills most "
-            "of the interval. Sample again with this --function."
-        )
-    if has_register_noise(known.noise):
-        notes.append(REGISTER_NOISE)
-    if (clipped := checked.outcome.clipped_readouts) and summand == LOG:
-        notes.append(f"{clipped} readouts fell below half the lower bound, and count as that value.")
+    missed = verdict.Miss([], [])
+    notes = [*_notes(described, correction), *checked.alarms]
+    if target.wanted and not checked.alarms:  # after a failed check, no number of readouts would help
+        missed = verdict.missed(backend, checked.forecast, transform, target, follow_up, look or 1)
+    elif not checked.alarms:
+        notes += verdict.doubts(checked.forecast, transform)
+    is_unsized = len(backend.responses) > 1 or not all(each.simulation.is_same for each in described)
+    has_probes = any(each.simulation.has_probes for each in described)
+    if has_probes and is_unsized and outcome.run.error.largest > 0.75 * outcome.run.half_width and not target.wanted:
+        notes.append(_PROBES)
+    if outcome.clipped_readouts and summand == LOG:
+        notes.append(f"{outcome.clipped_readouts} readouts fell below half the lower bound, and count as that value.")
 
-    def with_header(report: PointerReport) -> PointerReport:
-        return known.tuner.recorded_report(known, replace(report, noise=None if known.noise == IDEAL else known.noise))
-
-    fields = checked.fields(lambda _: stated, with_header)
-    fields["converged"] &= not missed
-    return RecordedEstimate(
+    fields = checked.fields(
+        transform,
+        backend.sources[backend.responses[-1]].known,
+        lambda response: backend.sources[response].stated,
+        lambda response, report: _as_stated(report, backend.sources[response].known),
+    )
+    fields["converged"] &= not missed.warnings
+    return AnalyzedEstimate(
         **fields,
         quantity=quantity.label,
-        engine=str(known.values.get("engine", "recorded")),
-        seed=known.whole("seed", 0),  # type: ignore[arg-type]
-        warnings=tuple(notes),
-        precondition=known.values.get("precondition"),
-        units=None if stated.discrete else known.units,
+        confidence=target.confidence,
+        method=method,
+        engine=str(known[0].values.get("engine", "recorded")),
+        seed=known[0].whole("seed", 0),  # type: ignore[arg-type]
+        warnings=(*notes, *missed.warnings),
+        precondition=known[0].values.get("precondition"),
+        recordings=tuple(_report(*each, backend, correction) for each in zip(described, backend.lengths, strict=True)),
+        look=look,
+        record_next=tuple(missed.record_next) or None,
     )
 
 
-def _about_the_pointer(stated: Response) -> list[str]:
+def _stated(drafts: Sequence[Settings], domain: Domain, reference_coupling: float | None) -> Stated:
+    """Of the recordings' uncertainties, the largest count for all."""
+    responses = [each.response(domain) for each in drafts]
+    known, coarsest = max(zip(drafts, responses, strict=True), key=lambda each: each[1].nominal_width)
+    limits = (asdict(each.limits(response)).values() for each, response in zip(drafts, responses, strict=True))
+    couplings, encodings = {each.coupling for each in responses}, {each.encoding for each in responses}
+    coupling = reference_coupling or (coarsest.coupling if len(couplings) == 1 else None)
+
+    def response_for(header: Header) -> Response:
+        own, encoding = sources.reference_setting(
+            header, known, coupling, coarsest.encoding if len(encodings) == 1 else None
+        )
+        return known.at(coupling=own, **asdict(encoding)).response(domain)
+
+    return Stated(known, responses, ErrorLimits(*map(max, zip(*limits, strict=True))), response_for)
+
+
+def _described(recording: Recording, known: Settings, domain: Domain, function: Any, risk: float) -> Described:
+    stated, n = known.response(domain), known.whole("size", 1, 1e100) or 1
+    is_same = isinstance(function, str) and function_name(function) == known.values.get("function")
+    simulation = SimulationError(known, stated.bounds, n, risk, is_same=is_same and "bounds" not in known.given)
+    return Described(recording, known, stated, simulation)
+
+
+def _require_one_setting(backend: RecordedBackend) -> None:
+    if len(backend.responses) > 1:
+        raise InputError(
+            f"The paper's method has one setting, and these recordings have {len(backend.responses)}.\n"
+            "Leave out --method, or give the recordings of one setting."
+        )
+
+
+def _notes(described: Sequence[Described], correction: Correction) -> list[str]:
     """The pointer's advice is on how to take shots. Followed here, it would misstate how these were taken."""
     caution = " That is advice for a new recording: the settings must say how these readouts were taken."
-    return [each + caution * ("--encoding" in each or "--cutoff" in each) for each in stated.warnings()]
+    notes = [*correction.notes]
+    for recording, known, stated, _ in described:
+        notes += [*known.notes, *recording.header.notes, *[REGISTER_NOISE] * has_register_noise(known.noise)]
+        notes += [each + caution * ("--encoding" in each or "--cutoff" in each) for each in stated.warnings()]
+    return list(dict.fromkeys(notes))
+
+
+def _as_stated(report: PointerReport, known: Settings) -> PointerReport:
+    """With all of the header's noise, and with nothing that rests on a stand-in."""
+    report = known.tuner.recorded_report(known, replace(report, noise=None if known.noise == IDEAL else known.noise))
+    if not known.nominal:
+        return report
+    squeezing = None if "squeezing_db" in known.nominal else report.squeezing_db
+    coupling = None if "coupling" in known.nominal else report.coupling
+    return PointerReport(report.kind, report.resolution, squeezing, coupling, noise=report.noise)
+
+
+def _report(source: Described, shots: int, backend: RecordedBackend, correction: Correction) -> RecordingReport:
+    response, factor = correction.applied(source.stated), correction.factor or source.known.factor
+    slope = None if response.discrete else float(factor * response.slope)
+    intercept = slope and float(-slope * response.calibrated(0.0))
+    name = source.recording.name if len(backend.lengths) > 1 else None
+    return RecordingReport(name, shots, backend.responses.index(response), intercept, slope)
 
 
 def _unscaled(transform: MeanTransform, known: Settings, is_logdet: bool) -> MeanTransform:

@@ -10,27 +10,39 @@ from cvqpe.core.errors import InputError
 from cvqpe.core.progress import task
 from cvqpe.core.progress_display import showing_progress
 from cvqpe.devices.equipment import LimitOptions, as_objects, device_of, equipped, totals_of
+from cvqpe.estimation.corrected.method import corrected
+from cvqpe.estimation.paper import paper
+from cvqpe.estimation.risk import RiskLedger
 from cvqpe.estimation.target import MOST_SHOTS, IntervalOptions, StageOptions, Target
 from cvqpe.estimation.transforms import MeanTransform
-from cvqpe.laboratory.calibration import ZeroRun, correction_for
-from cvqpe.laboratory.columns import Request
+from cvqpe.laboratory.calibration import Correction, Stated, correction_for
+from cvqpe.laboratory.calibration_files import CalibrationFileOptions, CalibrationFiles
 from cvqpe.laboratory.header import UNCERTAINTIES, Header
 from cvqpe.laboratory.instrument import Instrument, InstrumentBackend, InstrumentSetting
 from cvqpe.laboratory.logbook import Logbook
-from cvqpe.laboratory.settings import UNITS, RecordingOptions, Settings, header_settings, rescaled_noise
+from cvqpe.laboratory.settings import (
+    AMPLIFIER,
+    DIGITISER,
+    OWN_DIGITISER,
+    RecordingOptions,
+    Settings,
+    header_settings,
+    left_out_note,
+    rescaled_noise,
+)
+from cvqpe.laboratory.sources import reference_setting
 from cvqpe.laboratory.traces import Traces
-from cvqpe.laboratory.verdict import UNCERTAIN
+from cvqpe.laboratory.verdict import UNCERTAIN, longer_calibration
 from cvqpe.operators.domains import ANYWHERE
-from cvqpe.operators.spectral_bounds import checked_bounds
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
 from cvqpe.pointers.catalog import as_pointer, recorded_pointer
-from cvqpe.pointers.noise import REGISTER_FIELDS, has_register_noise
+from cvqpe.pointers.noise import REGISTER_FIELDS, fock_noise, has_register_noise
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
-from cvqpe.sums.analysis import REGISTER_NOISE, CheckedRun, RecordedEstimate, known_moments
 from cvqpe.sums.job import Method
 from cvqpe.sums.quantities import Function, quantity_of
+from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, RecordedEstimate, known_moments
 from cvqpe.sums.result import finest_response
 
 # Tuning: real shots are not free. These are a quarter of an hour at a kilohertz, and what a digitiser easily holds.
@@ -39,6 +51,7 @@ DEFAULT_BATCH_SHOTS = 10**4
 
 _NAME = "The instrument"
 _COUNT = 1, MOST_SHOTS
+_OF_THE_READOUTS, _OF_OWN_UNITS = ("units", *UNCERTAINTIES), ("readout_gain", *DIGITISER)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -55,7 +68,9 @@ class MeasuredEstimate(RecordedEstimate):
         return f"measured, and saved in {len(self.files)} files" if len(self.files) > 1 else "measured"
 
 
-class MeasurementOptions(IntervalOptions, StageOptions, RecordingOptions, LimitOptions, total=False):
+class MeasurementOptions(
+    IntervalOptions, StageOptions, CalibrationFileOptions, RecordingOptions, LimitOptions, total=False
+):
     shots: Annotated[int | None, Option("Take exactly this many shots.", "N", within=_COUNT)]
     max_shots: Annotated[int | None, Option("The most shots.", "N", shown="1e6", within=_COUNT)]
 
@@ -70,8 +85,6 @@ def measure(
     *,
     method: Method = "corrected",
     traces: Traces = None,
-    calibration: ZeroRun = None,
-    calibration_column: Annotated[str | int | None, Option("Its column: a heading, or a number from 1.")] = None,
     output: Annotated[
         str | os.PathLike[str] | None, Option("A folder, which gets a readout file for each setting.")
     ] = None,
@@ -99,77 +112,100 @@ def measure(
             f"acquire must be a function of a setting and a number of shots; got {type(acquire).__name__}.\n"
             "For readouts that were taken already, use analyze."
         )
-    if calibration_column is not None and calibration is None:
-        raise InputError("--calibration-column needs a zero-coupling run.\nGive --calibration.")
     cap = {} if "shots" in options else {"max_shots": DEFAULT_MAX_SHOTS}
-    target, quantity = Target.of({**cap, **options}), quantity_of(function)
-    known = _matrix_settings(options, method)
-    n, bounds = known.whole("size", 1, 1e100) or 1, checked_bounds(known.values["bounds"], quantity.domain)
+    target, quantity, files = Target.of({**cap, **options}), quantity_of(function), CalibrationFiles.of(options)
+    known = _matrix_settings(options, method, files)
+    n, bounds = known.whole("size", 1, 1e100) or 1, known.bounds(quantity.domain)
     summand, transform = quantity.within(n, bounds)
     encoding, moments = known.encoding(bounds), known_moments(traces, n, bounds, method)
-    tuner, notes = _tuner(rescaled_noise(options, 1 / UNITS[known.units]))
 
-    # A zero-coupling run is compared with the coarsest setting, whose noise is nearest to its own.
-    coarsest = tuner.preview(encoding, bounds, 1e3 * bounds.width)
-    known = _with_pointer(known, coarsest, n)
-    is_steady = not tuner.tunable or tuner.conditions.noise.at(1.0) == tuner.conditions.noise.at(2.0)
-    column = Request(calibration_column, "--calibration-column")
-    correction = correction_for(coarsest, known, calibration, column, target.confidence, is_steady=is_steady)
-    if correction.unsteady:
-        raise InputError(f"{correction.unsteady[0]}\nRecord the zero-coupling run again. No shot was taken.")
+    correction = correction_for(files, _stated(options, known, files), RiskLedger.at(target.confidence))
+    if faults := correction.unsteady + correction.misfits:
+        raise InputError(f"{' '.join(faults)}\nRecord the calibration again. No shot was taken.")
+    known = known.scaled(abs(correction.factor)) if correction.factor else known
+    tuner, notes = _tuner(options, known)
 
-    remarks = ["Readouts taken by cvqpe.measure.", *["Analyse them with --calibration."] * (calibration is not None)]
+    remarks = ["Readouts taken by cvqpe.measure.", *["Analyse them with the same calibration."] * bool(files.sources)]
     with _saving(output, remarks) as logbook, showing_progress() if progress else nullcontext(), task(_NAME) as shots:
         instrument = Instrument(acquire, batch_shots, target.shots, logbook, shots)
         backend = InstrumentBackend(instrument, tuner, encoding, bounds, known, correction)
-        checked = CheckedRun((backend, summand, transform, target), method, moments, correction, backend.findings)
-    finest = backend.stated[finest_response(checked.outcome)]
+        job = backend, summand, transform, target
+        outcome = paper(*job) if method == "paper" else corrected(*job, moments)
+        checked = CheckedRun(outcome, moments, correction, backend.findings())
+    finest = backend.stated[finest_response(outcome)]
+    verdict = checked.alarms or _advice(checked, correction, transform, target)
     return MeasuredEstimate(
-        **checked.fields(backend.stated.__getitem__),
+        **checked.fields(transform, _with_pointer(known, finest), backend.stated.__getitem__),
         quantity=quantity.label,
+        confidence=target.confidence,
+        method=method,
         engine="instrument",
         seed=None,  # type: ignore[arg-type]
-        warnings=(*notes, *correction.notes, *finest.warnings(), *(checked.alarms or _advice(checked, transform))),
-        units=None if finest.discrete else known.units,
+        warnings=(*notes, *correction.notes, *finest.warnings(), *verdict),
         files=tuple(map(str, logbook.files)) if logbook else (),
     )
 
 
-def _matrix_settings(options: Mapping[str, Any], method: str) -> Settings:
+def _matrix_settings(options: Mapping[str, Any], method: str, files: CalibrationFiles) -> Settings:
     """Those that describe the matrix and the readouts, and not the pointer."""
     if missing := [name for name in ("size", "bounds") if name not in options]:
         raise InputError(
             f"measure needs {' and '.join(missing)}, since it never sees the matrix.\n"
             "Give --size N, the matrix's rows, and --bounds LO HI, which hold every eigenvalue."
         )
-    names = "size", "bounds", "encoding", "scale", "shift", "units", *UNCERTAINTIES
+    names = "size", "bounds", "encoding", "scale", "shift", *_OF_THE_READOUTS, *_OF_OWN_UNITS * files.sets_units
     usual = {} if "scale" in options else {"encoding": "paper" if method == "paper" else "centered"}
-    return Settings(Header(_NAME), usual | {name: options[name] for name in names if name in options})
+    given = usual | {name: options[name] for name in names if name in options}
+    return Settings(Header(_NAME), given, factor=1.0 if files.sets_units else None)
 
 
-def _with_pointer(known: Settings, response: Response, n: int) -> Settings:
+def _stated(options: Mapping[str, Any], known: Settings, files: CalibrationFiles) -> Stated:
+    """Before the calibration has measured the units, a digitiser in those units can be no part of a response."""
+    options = {name: value for name, value in options.items() if not (files.sets_units and name in DIGITISER)}
+    bounds = known.bounds(ANYWHERE)
+    encoding, tuner = known.encoding(bounds), _tuner(options, known)[0]
+    # The coarsest setting stands for zero coupling. A second one shows whether the noise grows with the coupling.
+    responses = [tuner.preview(encoding, bounds, share * bounds.width) for share in (1e3, 1 / 8)]
+    whole = _with_pointer(known, responses[0])
+
+    def response_for(header: Header) -> Response:
+        usual = files.reference_coupling or (None if tuner.tunable else responses[0].coupling)
+        coupling, own = reference_setting(header, known, usual, encoding)
+        return _tuner({**options, "coupling": coupling}, known)[0].preview(own, bounds, 0.0)
+
+    return Stated(whole, responses, whole.limits(responses[0]), response_for)
+
+
+def _with_pointer(known: Settings, response: Response) -> Settings:
     """The settings that `analyze` would have for a file of this response, which it checks in the same way."""
     header = Header(_NAME)
-    header.settings = header_settings(response, n, known.units)
-    whole = Settings(header, {name: known.given.get(name) for name in ("units", *UNCERTAINTIES)})
+    header.settings = header_settings(response, known.whole("size", 1) or 1, known.units, known.factor)
+    given = {name: known.given.get(name) for name in (*_OF_THE_READOUTS, *_OF_OWN_UNITS)}
+    whole = Settings(header, given, factor=known.factor if known.is_calibrated else None)
     whole.response(ANYWHERE)
     return whole
 
 
-def _tuner(options: Mapping[str, Any]) -> tuple[Tuner, list[str]]:
-    """No response describes register noise, and one with Kerr is slow, so a device's Kerr needs asking for."""
-    given = as_objects({"pointer": recorded_pointer(options), **options})
+def _tuner(options: Mapping[str, Any], known: Settings) -> tuple[Tuner, list[str]]:
+    """No response describes register noise, and one on Fock levels is slow, so a device's Kerr needs asking for."""
+    figures = {name: value for name, value in options.items() if not (known.is_calibrated and name in AMPLIFIER)}
+    given = as_objects({"pointer": recorded_pointer(options), **rescaled_noise(figures, 1 / known.factor)})
     pointer, hardware, totals = as_pointer(given["pointer"]), given.get("hardware"), {**totals_of(given.get("noise"))}
-    noise, ideal, notes = device_of(hardware, totals).at(1.0), pointer.on(), []
+    notes: list[str] = []
+    if known.is_calibrated:  # the calibration replaces whatever has ħ = 1 and describes the readouts' units
+        hardware, is_own = device_of(hardware, None), "digitizer_range" in known.given
+        is_lost = not is_own and "digitizer_range" in {*hardware.values, *totals}
+        hardware, lost = hardware.without(*DIGITISER), AMPLIFIER + DIGITISER * (not is_own)
+        totals = {name: value for name, value in totals.items() if name not in lost}
+        notes += [OWN_DIGITISER] * is_lost
+    noise, ideal = device_of(hardware, totals).at(1.0), pointer.on()
     if has_register_noise(noise):
         totals |= dict.fromkeys(REGISTER_FIELDS, 0.0)
         notes.append(REGISTER_NOISE)
-    if noise.kerr and "kerr" not in totals and ideal.has_mode and not ideal.needs_fock_levels:
-        totals["kerr"] = 0.0
-        notes.append(
-            "The device's Kerr was left out, and the interval does not cover the bias from that. --pointer fock "
-            "includes it, but can take minutes to compute."
-        )
+    for key, name in fock_noise(noise).items():
+        if key not in totals and ideal.has_mode and not ideal.needs_fock_levels:
+            totals[key] = 0.0
+            notes.append(left_out_note(name, "--pointer fock includes it, but can take minutes to compute."))
     tuner, warnings = equipped(hardware, pointer, totals or None, joint=True, limits=options)
     return tuner, warnings + notes
 
@@ -193,10 +229,11 @@ def _saving(output: Any, remarks: list[str]) -> Iterator[Logbook | None]:
         logbook.close()
 
 
-def _advice(checked: CheckedRun, transform: MeanTransform) -> list[str]:
+def _advice(checked: CheckedRun, correction: Correction, transform: MeanTransform, target: Target) -> list[str]:
     """The method's own, unless the calibration is what stands in the way, which the method cannot tell."""
     outcome, error = checked.outcome, checked.forecast.calibration_error
     if not outcome.warnings or error < outcome.run.half_width / 2:
         return outcome.warnings
     missed = "" if outcome.converged else "The target was not met. "
-    return [missed + UNCERTAIN.format(transform.effect(error, outcome.run.mean))]
+    longer = longer_calibration(checked.forecast, correction, transform.allowed(target, outcome.run.mean))
+    return [missed + UNCERTAIN.format(transform.effect(error, outcome.run.mean)) + longer * bool(missed)]

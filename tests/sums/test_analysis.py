@@ -15,7 +15,7 @@ from cvqpe import CvqpeWarning, GaussianPointer, InputError, Noise, analyze
 from cvqpe.estimation.brackets.design import Designer
 from cvqpe.estimation.functions import LOG
 from cvqpe.estimation.readouts import Readouts
-from cvqpe.laboratory import playback
+from cvqpe.laboratory import combination
 from cvqpe.laboratory.contradictions import ResponseCheck
 from cvqpe.laboratory.header import Header
 from cvqpe.laboratory.order import OrderCheck
@@ -85,14 +85,15 @@ def test_there_is_a_target_only_if_one_is_given():
 
 
 @pytest.mark.parametrize(("function", "coupling"), [("log", 0.6), ("inverse", 0.3), ("partition:2", 2), ("power:2", 2)])
-def test_as_many_readouts_as_advised_meet_the_target_and_a_fifth_of_them_do_not(function, coupling):
-    options = SETTINGS | {"coupling": coupling, "epsilon": 0.02}
-    with pytest.warns(CvqpeWarning, match=r"It needs about \S+ readouts") as caught:
-        assert not analyze(measured(1000, coupling=coupling), function, **options).converged
-    needed = int(float(str(caught[0].message).split()[-2]))
-    assert analyze(measured(needed, 1, coupling=coupling), function, **options).converged
+def test_the_recordings_that_are_advised_meet_the_target_and_a_fifth_of_them_do_not(function, coupling):
+    options, first = SETTINGS | {"coupling": None, "epsilon": 0.02}, measured(1000, coupling=coupling)
+    with pytest.warns(CvqpeWarning, match=r"It needs about \S+ more readouts at coupling .* look=2"):
+        advised = analyze([first], function, couplings=[coupling], **options).record_next
+    options |= {"couplings": [coupling, *(each.setting.coupling for each in advised)], "look": 2}
+    more = [measured(each.shots, seed, coupling=each.setting.coupling) for seed, each in enumerate(advised, 1)]
+    assert analyze([first, *more], function, **options).converged
     with pytest.warns(CvqpeWarning, match="not met"):
-        analyze(measured(needed // 5, 1, coupling=coupling), function, **options)
+        analyze([first, *(each[: len(each) // 5] for each in more)], function, **options)
 
 
 def test_a_target_that_the_calibration_rules_out_is_not_blamed_on_the_readouts_alone():
@@ -383,7 +384,7 @@ def test_the_response_checks_keep_their_false_alarm_rate_with_every_eigenvalue_o
 
 
 def test_memory_does_not_grow_with_the_readouts_even_if_each_has_its_own_bin(monkeypatch):
-    monkeypatch.setattr(playback, "_LARGEST_ROUND", 2**13)
+    monkeypatch.setattr(combination, "LARGEST_ROUND", 2**13)
     monkeypatch.setattr("cvqpe.estimation.run._MOST_BINS", 2**14)
     monkeypatch.setattr("cvqpe.laboratory.contradictions._MOST_BINS", 2**14)
     readouts, peaks = 1 + 1e10 * np.random.default_rng(0).random(800_000), []

@@ -1,0 +1,164 @@
+"""What to record next, when recordings miss their target.
+
+The settings and the shots are chosen from the recordings' leading parts alone. The counted readouts decide only whether
+there is another look, so each look's interval is still that of lengths fixed beforehand.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvqpe.core.errors import InputError
+from cvqpe.estimation.brackets.design import Design, Designer
+from cvqpe.estimation.target import Target
+from cvqpe.estimation.transforms import MeanTransform
+from cvqpe.laboratory import combination
+from cvqpe.laboratory.calibration import Correction
+from cvqpe.laboratory.forecast import MARGIN, MOST_READOUTS, rounded_up
+from cvqpe.laboratory.instrument import InstrumentSetting
+from cvqpe.laboratory.playback import Described
+from cvqpe.laboratory.settings import Settings
+from cvqpe.operators.domains import ANYWHERE
+from cvqpe.pointers.response import Response
+
+# Tuning.
+_OCTAVES = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24)  # by which a new setting may be finer than the finest so far
+_WORTH_A_SETTING = 2  # the factor on the cost that a new setting must save
+_WORTH_FINER = 1.2  # the same for a still finer one, since a device has to reach it
+_FEWEST_SHOTS = 200  # of a new recording
+
+
+@dataclass(frozen=True)
+class NextRecording:
+    """
+    Attributes:
+        setting: what to dial in. It is None if the recordings' settings were never stated.
+        same_as: the name of a recording that has this setting already, if one does.
+    """
+
+    shots: int
+    setting: InstrumentSetting | None
+    same_as: str | None
+
+    def _place(self) -> str:
+        if self.setting is None:
+            return f"at the setting of {self.same_as}"
+        return f"at {self.setting}" + ("" if self.same_as else ", which is a new setting")
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """
+    Attributes:
+        designer: it knows only the leading parts.
+        sources, shots: those of the counted stages, from coarse to fine. Only the lengths of `shots` are used.
+    """
+
+    designer: Designer
+    sources: Mapping[Response, Described]
+    shots: Counter[Response]
+    correction: Correction
+
+    def recordings(self, transform: MeanTransform, target: Target, source_error: float) -> list[NextRecording]:
+        """Those that should meet the target, beside the present ones. There are none if no number would."""
+        finest = list(self.sources.values())[-1]
+        room = self._tolerance(transform, target) - source_error
+        if room <= 0:
+            return []
+        device, stated = finest.known.device, {response: each.stated for response, each in self.sources.items()}
+
+        def cost(response: Response) -> float:
+            has_rate = device is not None and "coupling_rate_hz" in device.values
+            return (has_rate and device and device.shot_seconds(stated[response].coupling)) or stated[response].duration
+
+        designer = replace(self.designer, cost=cost)
+        best = designer.quickest(designer.fit(list(self.sources), room), room, MOST_READOUTS)
+        least, last = self._further_cost(best) / _WORTH_A_SETTING, math.inf
+        for finer in _finer(finest):
+            stated[response := self.correction.applied(finer)] = finer
+            design = designer.quickest(designer.fit([*self.sources, response], room), room, MOST_READOUTS)
+            if (further := self._further_cost(design)) < least:
+                best, least = design, further / _WORTH_FINER
+            elif last < math.inf and further * _WORTH_FINER > last:
+                break
+            last = further
+        if not best.is_enough or not (best := designer.checked(best.fit, room, MOST_READOUTS)).is_enough:
+            return []
+        lacking = self._lacking(best)
+        if not lacking.any():  # the leading parts were too hopeful
+            lacking = np.array([self.shots[each] for each in best.fit.responses])
+        return [
+            self._next(response, stated[response], shots)
+            for response, shots in zip(best.fit.responses, lacking, strict=True)
+            if shots >= 1
+        ]
+
+    def _tolerance(self, transform: MeanTransform, target: Target) -> float:
+        """A relative target is tighter if the sum turns out smaller than the leading parts suggest."""
+        guess = self.designer.guess
+        mean, variance, _, _ = guess.moments(self.designer.mesh(list(self.sources)[-1]))
+        error = math.sqrt(variance / (1 + sum(readouts.shots for readouts, _ in guess.seen.values())))
+        return max(transform.allowed_within(target, mean, error)[0], transform.allowed(target, mean) / 2)
+
+    def _lacking(self, design: Design) -> np.ndarray:
+        return (MARGIN * design.shots - [self.shots[each] for each in design.fit.responses]).clip(0)
+
+    def _further_cost(self, design: Design) -> float:
+        return float(self._lacking(design) @ design.costs) if design.is_enough else math.inf
+
+    def _next(self, response: Response, stated: Response, counted: float) -> NextRecording:
+        source, shots = self.sources.get(response), rounded_up(max(combination.shots_to_record(counted), _FEWEST_SHOTS))
+        known = (source or list(self.sources.values())[-1]).known
+        setting = None if known.nominal & {"coupling", "encoding"} else InstrumentSetting.of(stated)
+        if setting and known.nominal:
+            setting = replace(setting, squeezing_db=None, resolution=response.resolution)
+        return NextRecording(shots, setting, source and source.recording.name)
+
+
+def _finer(finest: Described) -> Iterator[Response]:
+    """Stated responses with a stronger coupling or more bits, as far as the device's limits allow."""
+    known = finest.known
+    if known.nominal & {"coupling", "encoding"} or not finest.stated.shift_invariant:
+        return
+    reached = 0.0
+    for octaves in _OCTAVES:
+        response = _within_limits(known, octaves)
+        if response is not None:
+            reached = octaves
+            yield response
+            continue
+        beyond: float = octaves
+        for _ in range(6):
+            middle = (reached + beyond) / 2
+            nearer = _within_limits(known, middle)
+            reached, beyond, response = (reached, middle, response) if nearer is None else (middle, beyond, nearer)
+        if response is not None and response.nominal_width < finest.stated.nominal_width:
+            yield response
+        return
+
+
+def _within_limits(known: Settings, octaves: float) -> Response | None:
+    if "bits" in known.values:
+        change = {"bits": known.values["bits"] + int(octaves)}
+    else:
+        change = {"coupling": float(f"{known.number('coupling') * 2**octaves:.3g}")}
+    try:
+        response = known.at(**change).response(ANYWHERE)
+    except InputError:  # beyond double precision, or the most bits
+        return None
+    limits = {**(known.device.values if known.device else {}), **known.values}
+    is_too_strong = response.coupling > limits.get("max_coupling", math.inf)
+    is_too_bright = (response.report(0.0, 0.0).peak_photons or 0) > limits.get("max_photons", math.inf)
+    return None if is_too_strong or is_too_bright else response
+
+
+def advice(recordings: list[NextRecording], look: int) -> str:
+    first, *others = recordings
+    parts = f"{first.shots:,} more readouts {first._place()}", *(f"{each.shots:,} {each._place()}" for each in others)
+    return (
+        f"It needs about {', and '.join(parts)}. Record them in new files, and analyse the old and the new together "
+        f"with --look {look + 1}."
+    )
