@@ -11,7 +11,8 @@ from cvqpe.estimation.functions import SpectralFunction
 from cvqpe.estimation.risk import ENGINE_SHARE, RiskLedger
 from cvqpe.laboratory.settings import Settings
 from cvqpe.operators.lanczos import USUAL_RISK
-from cvqpe.simulation.engines.chebyshev.measure import STATED_RISK, ChebyshevMeasure, RecurrencePlan, chebyshev_nodes
+from cvqpe.simulation.engines.chebyshev.envelopes import chebyshev_nodes
+from cvqpe.simulation.engines.chebyshev.measure import STATED_RISK, ChebyshevMeasure, RecurrencePlan
 from cvqpe.simulation.engines.chebyshev.probes import probe_error
 
 

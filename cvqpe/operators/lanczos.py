@@ -21,10 +21,12 @@ from cvqpe.core.arrays import Floats
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.randomness import fixed_generator
 from cvqpe.operators.definiteness import eigenvalue_error
+from cvqpe.operators.matrices import SparseOperator
 from cvqpe.operators.operator import Operator
 
 # Tuning: the default probability that the bounds fail, which is counted within 1 − confidence.
 USUAL_RISK = 1e-6
+_COMPILED_FROM = 10**5  # entries of a sparse matrix
 _RESTART_WITHIN = 16  # steps; a Krylov space that closes this early is confirmed from a second starting vector
 
 
@@ -61,7 +63,8 @@ def brackets(operator: Operator, risk: float = USUAL_RISK) -> Iterator[LanczosBo
     rng, products = fixed_generator("lanczos"), 0  # fixed, so that a matrix has the same bounds in every run
     for is_first in (True, False):
         outer, earlier = certain, products
-        for diagonal, norms, is_closed in _lanczos(operator, rng):
+        start = rng.standard_normal((n, 2 if operator.is_complex else 1)).view(operator.dtype)
+        for diagonal, norms, is_closed in _lanczos(operator, start):
             ritz, products = _ritz_values(diagonal, norms), earlier + len(diagonal)
             inner = Bounds(min(inner.low, ritz.low), max(inner.high, ritz.high))
             if is_closed and is_first and len(diagonal) <= _RESTART_WITHIN:
@@ -79,27 +82,45 @@ def brackets(operator: Operator, risk: float = USUAL_RISK) -> Iterator[LanczosBo
                 return
 
 
-def _lanczos(operator: Operator, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats, bool]]:
+def smooth_ritz_values(operator: Operator, steps: int) -> Bounds:
+    """How far the spectrum reaches at least. The constant start finds a Laplacian's low modes far sooner."""
+    for diagonal, norms, is_closed in _lanczos(operator, np.ones((operator.n, 1), operator.dtype)):
+        if is_closed or len(diagonal) >= steps:
+            break
+    return _ritz_values(diagonal, norms)
+
+
+def _lanczos(operator: Operator, start: Any) -> Iterator[tuple[Floats, Floats, bool]]:
     """Yield, at growing intervals, T's diagonal, the norms β, and whether the Krylov space has closed."""
-    current: Any = rng.standard_normal((operator.n, 2 if operator.is_complex else 1)).view(operator.dtype)
-    current /= np.linalg.norm(current)
-    previous = np.zeros_like(current)
-    diagonal: list[float] = []
-    norms = [0.0]
-    next_yield, size = 3, 0.0
+    start /= np.linalg.norm(start)
+    if isinstance(operator, SparseOperator) and operator.matrix.nnz > _COMPILED_FROM:
+        from cvqpe.operators.lanczos_kernel import sparse_steps  # numba is slow to import
+
+        steps = sparse_steps(operator.matrix, start.ravel())
+    else:
+        steps = _steps(operator, start)
+    taken, next_yield, size = [], 3, 0.0
+    for step in steps:
+        taken.append(step)
+        size = max(size, abs(step[0]), step[1])
+        is_closed = step[1] <= 4 * eigenvalue_error(operator, size)
+        if is_closed or len(taken) >= next_yield:
+            diagonal, norms = np.array(taken).T
+            yield diagonal, norms, is_closed
+            next_yield = math.ceil(1.15 * len(taken)) + 2
+
+
+def _steps(operator: Operator, current: Any) -> Iterator[tuple[float, float]]:
+    """Each step's α and β, through the operator's own product."""
+    previous, norm = np.zeros_like(current), 0.0
     while True:
         following = operator.apply(current)
-        previous *= norms[-1]
+        previous *= norm
         following -= previous
-        diagonal.append(np.vdot(current, following).real)
-        following -= np.multiply(current, diagonal[-1], out=previous)
-        norms.append(float(np.linalg.norm(following)))
-        size = max(size, abs(diagonal[-1]), norms[-1])
-        is_closed = norms[-1] <= 4 * eigenvalue_error(operator, size)
-        if is_closed or len(diagonal) >= next_yield:
-            yield np.array(diagonal), np.array(norms[1:]), is_closed
-            next_yield = math.ceil(1.15 * len(diagonal)) + 2
-        following /= norms[-1]
+        diagonal = float(np.vdot(current, following).real)
+        following -= np.multiply(current, diagonal, out=previous)
+        yield diagonal, (norm := float(np.linalg.norm(following)))
+        following /= norm
         previous, current = current, following
 
 

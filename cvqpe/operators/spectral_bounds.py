@@ -14,7 +14,7 @@ from cvqpe.operators.definiteness import eigenvalue_error
 from cvqpe.operators.domains import ANYWHERE, Domain
 from cvqpe.operators.dominance import path_bound
 from cvqpe.operators.factorisation import Factoriser
-from cvqpe.operators.lanczos import USUAL_RISK, LanczosBounds, brackets
+from cvqpe.operators.lanczos import USUAL_RISK, LanczosBounds, brackets, smooth_ritz_values
 from cvqpe.operators.matrices import DenseOperator, SparseOperator
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.products import trial_vectors
@@ -98,6 +98,8 @@ def search(
 
 def _step_seconds(operator: Operator) -> float:
     """The nominal time of a Lanczos step. A single vector makes poor use of a dense matrix's trip through memory."""
+    if isinstance(operator, SparseOperator):
+        return 0.6 * operator.seconds_per_product + 2e-5
     return operator.seconds_per_product * (4 if isinstance(operator, DenseOperator) else 1) + 3e-9 * operator.n + 2e-5
 
 
@@ -111,9 +113,15 @@ def _checked(operator: Operator, given: Bounds, domain: Domain, sequence: Iterat
         require_within(operator, given, bracket.inner)
         if _holds(operator, given, bracket.outer) or bracket.products >= (300 if _has_time(operator, bracket) else 16):
             break
+    if is_assumed := not _holds(operator, given, bracket.outer):
+        reached = operator.shared.once(
+            ("smooth start", bracket.products), lambda: smooth_ritz_values(operator, 2 * bracket.products)
+        )
+        domain.check(operator, Bounds(reached.low, bracket.inner.high), exact=False)
+        require_within(operator, given, reached)
     proved = padded(bracket.outer, ANYWHERE) if math.isfinite(bracket.outer.width) else given
     both = Bounds(max(given.low, proved.low), min(given.high, proved.high))
-    return Found(given, both if 0 < both.width < given.width / 2 else given, not _holds(operator, given, bracket.outer))
+    return Found(given, both if 0 < both.width < given.width / 2 else given, is_assumed)
 
 
 class _Search:

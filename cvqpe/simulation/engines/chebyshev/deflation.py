@@ -6,17 +6,17 @@ accurate: a poor one costs probes, but the error bound still holds.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from cvqpe.core import progress
+from cvqpe.core import machine, progress
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.randomness import fixed_generator
 from cvqpe.operators.operator import Operator
-from cvqpe.simulation.engines.chebyshev.recurrence import chebyshev_vectors
+from cvqpe.simulation.engines.chebyshev.recurrence import Recurrence
 
 # Validity: this is added to the error. It is over 30 times the rounding of single precision.
 ORTHOGONALITY = 2e-6  # how far the rows, kept in single precision, may be from orthonormal
@@ -46,23 +46,30 @@ class Deflation:
         passes = math.ceil(total * fast / _GROWTH)
         return cls(size, damped, math.ceil(total / passes), passes)
 
-    def seconds(self, operator: Operator, probes: int) -> float:
-        """The forecast time to find the vectors, and to project them out of the probes."""
-        one_pass = self.degree * (operator.seconds_per_product + 3e-9 * operator.n) + 1e-10 * self.size * operator.n
+    def seconds(self, operator: Operator, step_seconds: float, probes: int) -> float:
+        """The forecast time to find the vectors, and to project them out of the probes. A step is on one vector."""
+        one_pass = self.degree * step_seconds + 1e-10 * self.size * operator.n
         return self.size * (self.passes * one_pass + 3e-10 * operator.n * probes)
 
 
-def subspace(operator: Operator, deflation: Deflation) -> Any:
-    """Q. It is the same in every run."""
+def subspace(operator: Operator, deflation: Deflation, recurrence: Recurrence, seconds: float) -> Any:
+    """Q, by a `recurrence` on the damped interval. It is the same in every run."""
     n, size, dtype = operator.n, deflation.size, np.complex64 if operator.is_complex else np.float32
     rows = fixed_generator("deflation").standard_normal((size, n), dtype=np.float32).astype(dtype, copy=False)
-    width, label = max(1, 2**18 // n), f"Finding the {size} eigenvectors that dominate the sum"
-    with progress.task(label, deflation.passes * size, seconds=deflation.seconds(operator, 0)) as task:
+    threads = machine.threads() if recurrence.is_threaded else 1
+    width, label = recurrence.widest, f"Finding the {size} eigenvectors that dominate the sum"
+
+    def filter_block(first: int) -> None:
+        block = rows[first : first + width]
+        block[:] = recurrence.last_vectors(block.T, deflation.degree, pool, 1).T
+        task.done += len(block)
+
+    with (
+        progress.task(label, deflation.passes * size, seconds=seconds) as task,
+        ThreadPoolExecutor(threads) as pool,
+    ):
         for _ in range(deflation.passes):
-            for first in range(0, size, width):
-                vectors = chebyshev_vectors(operator, deflation.damped, rows[first : first + width].T)
-                rows[first : first + width] = next(islice(vectors, deflation.degree, None)).T
-                task.done += min(width, size - first)
+            list((pool.map if threads > 1 else map)(filter_block, range(0, size, width)))
             _orthonormalise(rows)
     _orthonormalise(rows)
     return rows

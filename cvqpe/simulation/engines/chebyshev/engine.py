@@ -29,6 +29,7 @@ _UNNOTICED_SECONDS = 3.0  # until the scout has taken this long, its trend is no
 _FORECAST_SLACK = 4  # a job that has begun may overrun the time limit this many times, rather than be lost
 _SCOUT_RISK, _PILOT_RISK, _RUN_RISK = 1 / 4, 1 / 16, 2 / 3  # of what is left
 _GROWTH = 1.2  # of the scout's degree, between looks at its error
+_SIZING_PROBES = 64  # that show what a deflation leaves
 _STALE = 2.5  # the `excess` up to which a run's degree is kept
 
 
@@ -138,8 +139,7 @@ class ChebyshevEngine(Engine):
         """The scout supplies the mean and the deviation. The estimator never learns them."""
         if self._is_beaten(machine.time_limit()):
             return
-        function, scout = rough.function, self._scout(self._refined(rough).bounds)
-        seen = scout.extend(128) if function.is_peaked and scout.measure.plan.degree < 128 else scout.measure
+        function, seen = rough.function, self._scout(self._refined(rough).bounds).measure
         nodes, weights = (seen.nodes, seen.weights) if seen.plan.degree > 512 or seen.rule is None else seen.rule
         mean = float(weights @ function.evaluate(nodes))
         plan, _ = self._next(need(mean, math.sqrt(max(float(weights @ (function.evaluate(nodes) - mean) ** 2), 0))))
@@ -164,7 +164,7 @@ class ChebyshevEngine(Engine):
         accuracy, before = request.accuracy and self._refined(request.accuracy), self._held
         self._held = self._measured(request, accuracy)
         if self._held is not before and self._held.plan.deflation:
-            self._held = self._measured(request, accuracy, keep=True)  # what deflation leaves was only a guess
+            self._held = self._measured(request, accuracy, keep=True)
         if accuracy is None or not accuracy.by_rule:
             return self._held
         if not isinstance(self._served, Quadrature) or self._served.source is not self._held:
@@ -179,5 +179,12 @@ class ChebyshevEngine(Engine):
         require_plan(register.operator, plan, self._allowance)
         bears = accuracy.bears if accuracy is not None and plan.rounding else None
         bounds = register.bounds if accuracy is None else accuracy.bounds
+        held = self._held
+        is_same = held is not None and (held.plan.deflation, held.plan.degree) == (plan.deflation, plan.degree)
+        if plan.deflation and not (is_same or keep):
+            plan, risk = replace(plan, probes=_SIZING_PROBES), _PILOT_RISK * self._risk_left
         self._risk_left -= risk
-        return chebyshev_measure(register.operator, bounds, plan, risk=risk, tail=tail, rng=register.rng, bears=bears)
+        earlier = held if is_same and plan.deflation else None
+        return chebyshev_measure(
+            register.operator, bounds, plan, risk=risk, tail=tail, rng=register.rng, bears=bears, earlier=earlier
+        )

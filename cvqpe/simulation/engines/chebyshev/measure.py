@@ -80,7 +80,7 @@ class RecurrencePlan:
             step = self.vectors * (operator.kernel_seconds + 3e-9 * operator.n / self.steps) + 1e-5
         else:
             step = self.vectors * operator.seconds_per_product + 1e-5
-        finding = self.deflation.seconds(operator, self.probes) if self.deflation else 0
+        finding = self.deflation.seconds(operator, step / self.vectors, self.probes) if self.deflation else 0
         return (
             START_SECONDS + finding + self.steps * step + self.degree * (1e-5 + 1.5e-8 * self.degree * self.makes_rule)
         )
@@ -98,6 +98,7 @@ class ChebyshevMeasure(Measure):
     trial: Floats | None = None  # what rounding does to the moments, if that was measured on a few probes
     probed: Floats | None = None  # with deflation, the probes' own part of the weights
     moment_error: float = math.inf  # a bound on the norm of the moments' rounding error, from a recording's header
+    rows: Any = None  # the deflated vectors
 
     @classmethod
     def of(cls, moments: Floats, bounds: Bounds, n: int, plan: RecurrencePlan, risk: float) -> "ChebyshevMeasure":
@@ -274,17 +275,28 @@ def chebyshev_measure(
     tail: float,
     rng: np.random.Generator,
     bears: Callable[[ChebyshevMeasure], bool] | None = None,
+    earlier: ChebyshevMeasure | None = None,
 ) -> ChebyshevMeasure:
-    """`bears` says whether a measure's rounding is acceptable. With it, a long run first tries single precision."""
+    """`bears` says whether a measure's rounding is acceptable. With it, a long run first tries single precision.
+
+    An `earlier` run with this degree and deflation lends all but its probes.
+    """
 
     def moments(recurrence: Recurrence, starts: Starts, rng: np.random.Generator) -> Floats:
         seconds = RecurrencePlan(plan.degree, starts.count).seconds(operator)
         return chebyshev_moments(operator, bounds, recurrence, plan.steps, starts, rng, seconds)
 
     n, nodes = operator.n, chebyshev_nodes(bounds, 2 * plan.steps + 1)
+    probes = Starts.probes(n, plan.probes)
+    if earlier is not None and earlier.probed is not None:
+        plan = replace(earlier.plan, probes=plan.probes)
+        probed = _weights(
+            moments(recurrence_for(operator, bounds, plan), probes.without(plan.deflation, earlier.rows), rng)
+        )
+        return replace(earlier, weights=earlier.weights - earlier.probed + probed, probed=probed, plan=plan, risk=risk)
     recurrence = recurrence_for(operator, bounds, plan)
     result = ChebyshevMeasure(nodes, nodes, bounds, n, replace(plan, rounding=recurrence.rounding), risk, tail)
-    if bears is not None and recurrence.rounding < 1e-9 and _TRIAL_FROM * max(recurrence.widest, 2) <= plan.probes < n:
+    if bears is not None and recurrence.rounding < 1e-9 and _TRIAL_FROM * max(recurrence.widest, 2) <= plan.vectors < n:
         single, few = recurrence_for(operator, bounds, replace(plan, rounding=math.inf)), Starts.probes(n, 2)
         if single.rounding > recurrence.rounding:
             rough, fine = (moments(each, few, fixed_generator("precision")) for each in (single, recurrence))
@@ -292,10 +304,11 @@ def chebyshev_measure(
                 recurrence, result = single, tried
             else:  # double precision errs 2^29 times less, down to the last digit of a moment
                 result = replace(result, trial=(rough - fine) * 2.0**-24 + 1e-15)
-    probes = Starts.probes(n, plan.probes)
     if plan.deflation is None:
         return replace(result, weights=_weights(moments(recurrence, probes, rng)))
-    rows = subspace(operator, plan.deflation)
+    filtering = recurrence_for(operator, plan.deflation.damped, replace(plan, rounding=math.inf))
+    finding = plan.seconds(operator) - replace(plan, deflation=None).seconds(operator)
+    rows = subspace(operator, plan.deflation, filtering, finding)
     exact = _weights(moments(recurrence, Starts.rows(plan.deflation, rows), rng))
     probed = _weights(moments(recurrence, probes.without(plan.deflation, rows), rng))
-    return replace(result, weights=exact + probed, probed=probed)
+    return replace(result, weights=exact + probed, probed=probed, rows=rows)

@@ -18,6 +18,7 @@ from cvqpe.simulation.engines.chebyshev.recurrence import Recurrence
 
 # Tuning:
 _SHARE_ROWS_FROM = 4e-4  # seconds per product; below it, handing rows to another thread costs too much
+_PROJECTED = 32  # probes that share one trip through the deflated vectors
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Starts:
     divisor: float
     block: Callable[[int, int, int], Any]
     is_random: bool
+    batch: int = 1  # the fewest that should be made at a time
 
     @classmethod
     def probes(cls, n: int, count: int) -> "Starts":
@@ -55,10 +57,11 @@ class Starts:
         """With these orthonormal rows projected out."""
 
         def projected(first: int, count: int, seed: int) -> Any:
-            vectors = self.block(first, count, seed).astype(rows.dtype)
-            return vectors - rows.T @ (rows @ vectors.conj()).conj()
+            vectors = np.ascontiguousarray(self.block(first, count, seed).T).astype(rows.dtype)
+            vectors -= (vectors @ rows.T).conj() @ rows  # the probes are real
+            return vectors.T
 
-        return replace(self, name=(self.name, name), block=projected)
+        return replace(self, name=(self.name, name), block=projected, batch=_PROJECTED)
 
 
 def shares_rows(operator: Operator) -> bool:
@@ -97,7 +100,8 @@ def chebyshev_moments(
     """Estimates of tr T_k(Ã)/n for k ≤ 2·steps. They do not depend on the number of threads."""
     starts = probes if isinstance(probes, Starts) else Starts.probes(operator.n, probes)
     needed, steps = steps, operator.shared.rounded(steps)
-    firsts = range(0, starts.count, recurrence.widest)
+    batch = max(recurrence.widest, starts.batch)
+    firsts = range(0, starts.count, batch)
     seeds = rng.integers(2**63, size=len(firsts))
     threads = machine.threads() if recurrence.is_threaded else 1
     # A large matrix's rows are shared among the threads. A small one's blocks of probes are.
@@ -106,17 +110,21 @@ def chebyshev_moments(
     abandoned = Event()
 
     def block(first: int, seed: int) -> Floats:
-        count = min(recurrence.widest, starts.count - first)
+        count = min(batch, starts.count - first)
         how = type(recurrence).__name__, recurrence.rounding, bounds, steps
         key = "moments", *how, starts.name, int(seed) if starts.is_random else first, count
         return operator.shared.once(key, lambda: run(first, count, seed))[: needed + 1]
 
     def run(first: int, count: int, seed: int) -> Floats:
-        start, sums = starts.block(first, count, seed), []
+        vectors, width = starts.block(first, count, seed), recurrence.widest
+        return np.sum([overlaps(vectors[:, k : k + width]) for k in range(0, count, width)], axis=0)
+
+    def overlaps(start: Any) -> Floats:
+        sums: list[Floats] = []
         for rows in checked_overlaps(operator, bounds, recurrence, start, steps, pool, threads if share_rows else 1):
             if abandoned.is_set():
                 raise CancelledError
-            task.done += count * len(rows) * bool(sums)
+            task.done += start.shape[1] * len(rows) * bool(sums)
             sums.append(rows)
         return np.concatenate(sums)
 

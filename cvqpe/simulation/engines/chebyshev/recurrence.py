@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from functools import cache, partial
 from itertools import islice, pairwise
@@ -19,6 +19,8 @@ from cvqpe.operators.operator import Operator
 from cvqpe.operators.pauli.operator import CACHED, PauliOperator
 from cvqpe.operators.pauli.tiles import Tiles
 from cvqpe.simulation.engines.chebyshev.wavefront import Wavefront
+
+Steps = Generator[Floats, None, Any]
 
 
 def chebyshev_vectors(operator: Operator, bounds: Bounds, start: Any) -> Iterator[Numbers]:
@@ -44,11 +46,21 @@ class Recurrence(ABC):
     is_light = False  # whether a block is so small that each thread had best take its own
 
     @abstractmethod
-    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Iterator[Floats]:
+    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Steps:
         """Rows (⟨T_k·v, T_(k−1)·v⟩, ⟨T_k·v, T_k·v⟩) for k = 1 … steps, a few at a time.
 
         Each is summed over the columns v of `start`. The work may be shared with `threads` − 1 of `pool`'s.
+        The generator returns the last vectors.
         """
+
+    def last_vectors(self, start: Any, steps: int, pool: Executor, threads: int) -> Any:
+        """T_steps·start."""
+        rows = self.overlaps(start, steps, pool, threads)
+        try:
+            while True:
+                next(rows)
+        except StopIteration as end:
+            return end.value
 
 
 class GeneralRecurrence(Recurrence):
@@ -59,10 +71,11 @@ class GeneralRecurrence(Recurrence):
         self.widest = 2 ** min(7, max(0, int(math.log2(2**23 / operator.n))))
         self.rounding = 4 * eigenvalue_error(operator, bounds.norm) / bounds.radius
 
-    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Iterator[Floats]:
+    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Steps:
         vectors = chebyshev_vectors(self._operator, self._bounds, start)
         for previous, current in islice(pairwise(vectors), steps):
             yield np.array([[np.vdot(current, previous).real, np.vdot(current, current).real]])
+        return current
 
 
 class FusedRecurrence(Recurrence):
@@ -92,7 +105,7 @@ class FusedRecurrence(Recurrence):
         size = 2 * (float(operator.row_sums.max()) + abs(bounds.center)) / bounds.radius + 1
         return terms * size * float(np.finfo(precision).eps) / 2
 
-    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Iterator[Floats]:
+    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Steps:
         n, count = start.shape
         width = (0,) * (1 << (count - 1).bit_length())
         shape = (n, 2, len(width)) if self._complex else (n, len(width))
@@ -119,6 +132,7 @@ class FusedRecurrence(Recurrence):
                 even, odd = odd, even
             done += depth
             yield sums.sum(axis=2)
+        return even[:, 0, :count] + 1j * even[:, 1, :count] if self._complex else even[:, :count]
 
 
 class PauliRecurrence(Recurrence):
@@ -140,7 +154,7 @@ class PauliRecurrence(Recurrence):
         size = 2 * (row_sum + abs(paulis.identity - bounds.center)) / bounds.radius + 1
         return operator.additions * size * float(np.finfo(precision).eps) / 2
 
-    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Iterator[Floats]:
+    def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Steps:
         n, count = start.shape
         size = n * count * self._parts
         even, odd = self._tiles.zeros(size), self._tiles.zeros(size)
@@ -154,3 +168,5 @@ class PauliRecurrence(Recurrence):
         depth = 2 * max(1, min(4, int(0.05 / (count * self._seconds))))
         for done in range(1, steps, depth):
             yield self._tiles.run(odd, even, min(depth, steps - done), pool, threads)
+        last = (odd if steps % 2 else even)[:size]
+        return last.view(np.result_type(last, 1j) if self._parts == 2 else last.dtype).reshape(count, n).T

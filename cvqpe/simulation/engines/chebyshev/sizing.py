@@ -22,7 +22,7 @@ PROBE_SHARE, _DEGREE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.22, 0.05, 0.02, 0.0
 LONG_SECONDS = 3.0
 LONG_SHARE = 0.36  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
 LARGEST_SHARE = 1.1 * LONG_SHARE + _DEGREE_SHARE  # that the engine's whole error is expected to take
-_PILOT_SHARE = 0.8
+_PILOT_SHARE, _PILOT_PROBES = 0.8, 32  # those few show the size of any sum that cannot be 0
 _VARIANCE_SLACK, _DEFLATED_VARIANCE = (
     0.15,
     0.05,
@@ -114,7 +114,8 @@ class Accuracy:
             return RecurrencePlan(degree, probes, _ROUNDING_SHARE * self.tolerance / rise, makes_rule=self.by_rule)
 
         if self.is_pilot:
-            return plan_for(_PILOT_SHARE)
+            plan = plan_for(_PILOT_SHARE)
+            return replace(plan, probes=min(plan.probes, _PILOT_PROBES)) if self.function.is_positive else plan
         if (plan := plan_for(PROBE_SHARE)).seconds(operator) < LONG_SECONDS:
             return plan
         plan = plan_for(LONG_SHARE)
@@ -123,7 +124,10 @@ class Accuracy:
             for each in self._deflated(operator, plan, seen, risk)
             if not keep or each.deflation == seen.plan.deflation
         )
-        return min([plan, *others], key=lambda each: each.seconds(operator))
+        return min(
+            [plan, *others],
+            key=lambda each: replace(each, deflation=None if keep else each.deflation).seconds(operator),
+        )
 
     def _deflated(
         self, operator: Operator, plan: RecurrencePlan, held: ChebyshevMeasure, risk: float
@@ -162,7 +166,7 @@ class Accuracy:
     def is_served(self, held: ChebyshevMeasure, plan: RecurrencePlan, operator: Operator) -> bool:
         """Whether a measure already made is close enough to the plan. Its errors are reported either way."""
         share = 1.1 * LONG_SHARE if plan.seconds(operator) > LONG_SECONDS / 2 else 1.4 * PROBE_SHARE
-        error = min(map(held.probe_error, self._remainders))
+        error = 0 if held.plan.probes >= plan.probes and self.is_pilot else min(map(held.probe_error, self._remainders))
         return (
             held.plan.degree >= 0.9 * plan.degree
             and error <= (1.5 * _PILOT_SHARE if self.is_pilot else share) * self.tolerance
