@@ -1,7 +1,9 @@
 """The machine's limits on memory, time and threads, and the refusal of work that exceeds them."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from threading import current_thread, main_thread
@@ -12,6 +14,8 @@ from cvqpe.core.errors import InputError, TooLargeError
 
 # Tuning: allocations below this many bytes are not checked, since the check would cost more than the job.
 _ALWAYS_FITS = 2**25
+
+_repeats = ContextVar("repeats", default=1)
 
 
 def _environment_number(name: str) -> float | None:
@@ -60,6 +64,16 @@ def fits(size: float) -> bool:
     return size < _ALWAYS_FITS or size <= free_memory()
 
 
+@contextmanager
+def repeated(times: int) -> Iterator[None]:
+    """Within this context `require` counts a forecast this many times, since the job must do such work that often."""
+    token = _repeats.set(times)
+    try:
+        yield
+    finally:
+        _repeats.reset(token)
+
+
 def require(
     what: str, remedy: str, *, memory: float = 0, seconds: float = 0, refusal: type[TooLargeError] = TooLargeError
 ) -> None:
@@ -68,9 +82,10 @@ def require(
         raise refusal(
             f"{what} needs about {memory / 1e9:.3g} GB of memory, and {free_memory() / 1e9:.3g} GB is free.\n{remedy}"
         )
-    if seconds > time_limit():
+    if (times := _repeats.get()) * seconds > time_limit():
+        often = f" for each of about {times} settings" if times > 1 else ""
         raise refusal(
-            f"{what} would take about {_duration(seconds)}, and the limit is {_duration(time_limit())}.\n"
+            f"{what} would take about {_duration(seconds)}{often}, and the limit is {_duration(time_limit())}.\n"
             f"{remedy} To wait for it instead, set the environment variable CVQPE_MAX_HOURS."
         )
 

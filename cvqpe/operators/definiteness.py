@@ -1,10 +1,10 @@
-"""The refusal of matrices that are not positive definite, and Jacobi scaling of those that are."""
+"""The refusal of matrices that are not positive definite."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from cvqpe.core.arrays import Floats
 from cvqpe.core.errors import InputError
 from cvqpe.operators.advice import refusal
 from cvqpe.operators.operator import Operator
@@ -80,22 +80,10 @@ def check_small_eigenvalue(operator: Operator, low: float, norm: float) -> None:
         )
 
 
-def jacobi(operator: Operator) -> tuple[Operator, float]:
-    """Return S = D^(−1/2)·A·D^(−1/2), with D the diagonal of A, and log det D = log det A − log det S."""
-    diagonal = operator.diagonal()
+def require_positive_diagonal(operator: Operator, diagonal: Floats) -> None:
     if diagonal.min() < np.finfo(float).tiny:  # one over anything smaller overflows
         i = int(diagonal.argmin())
         raise InputError(
             f"{operator.name} is not positive definite: its diagonal entry {i + 1} is {diagonal[i]:.4g}.\n"
             f"{_NEEDS} {_SQUARE if diagonal[i] else f'{_SQUARE} {_LAPLACIAN}'}"
         )
-    scaled = operator.scaled(diagonal**-0.5)
-    scaled.name = f"{operator.name} (after Jacobi scaling)"
-    scaled.shared = replace(operator.shared, form="jacobi")
-    if (before := operator.asymmetry) is not None:
-        if (warning := before.warning(operator.name)) in operator.notes:
-            operator.notes.remove(warning)
-        bounded = replace(before, removed=before.removed / diagonal.min())
-        scaled.asymmetry = scaled.asymmetry or before.scaled or bounded
-    scaled.judge_asymmetry()
-    return scaled, float(np.log(diagonal).sum())

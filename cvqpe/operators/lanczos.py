@@ -84,10 +84,10 @@ def brackets(operator: Operator, risk: float = USUAL_RISK) -> Iterator[LanczosBo
 
 def smooth_ritz_values(operator: Operator, steps: int) -> Bounds:
     """How far the spectrum reaches at least. The constant start finds a Laplacian's low modes far sooner."""
-    for diagonal, norms, is_closed in _lanczos(operator, np.ones((operator.n, 1), operator.dtype)):
-        if is_closed or len(diagonal) >= steps:
-            break
-    return _ritz_values(diagonal, norms)
+    states = _lanczos(operator, np.ones((operator.n, 1), operator.dtype))
+    return next(
+        _ritz_values(diagonal, norms) for diagonal, norms, is_closed in states if is_closed or len(norms) >= steps
+    )
 
 
 def _lanczos(operator: Operator, start: Any) -> Iterator[tuple[Floats, Floats, bool]]:

@@ -7,6 +7,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
+from cvqpe.core import machine
 from cvqpe.core.arrays import Floats, Integers
 from cvqpe.estimation.backend import Backend, Experiment, SourceError
 from cvqpe.estimation.bracket import Bracket, Score, Side
@@ -19,6 +20,9 @@ from cvqpe.pointers.response import Response
 from cvqpe.simulation.engines.chebyshev.sizing import Accuracy
 from cvqpe.simulation.engines.engine import Coupling, Engine, EngineRequest
 from cvqpe.simulation.engines.simulation import Simulation
+
+# Tuning: about how many settings a run tries, on an engine that must evolve each one.
+_SETTINGS_TRIED = 5
 
 
 class SimulatedStage:
@@ -142,7 +146,9 @@ class SimulatedBackend(Backend):
             if self._engine.has_probes:
                 responses = [self._tuner.smoothed(response, accuracy.tail) for response in responses]
             coarser = max((EngineRequest(each).frequency_for(accuracy.tail) for each in responses[:-1]), default=0.0)
-        simulation = self._engine.simulate(EngineRequest(responses[-1], accuracy, coarser))
+        is_first_of_several = self._engine.holds_pointer and self.tunable and not self._stage.cache_info().currsize
+        with machine.repeated(_SETTINGS_TRIED if is_first_of_several and is_pilot else 1):
+            simulation = self._engine.simulate(EngineRequest(responses[-1], accuracy, coarser))
         return SimulatedExperiment([self._stage(simulation, response) for response in responses], self._rng)
 
     def within(self, seconds: float, response: Response) -> tuple[float, float]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from cvqpe.devices.equipment import DeviceOptions, Totals, as_objects, equipped
 from cvqpe.formats.inputs import as_operator
-from cvqpe.operators.definiteness import jacobi
 from cvqpe.operators.domains import ANYWHERE, Domain
+from cvqpe.operators.jacobi import jacobi
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.pauli.product_formula import Trotter
 from cvqpe.operators.spectral_bounds import checked_bounds

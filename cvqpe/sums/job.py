@@ -20,6 +20,7 @@ from cvqpe.estimation.target import MOST_SHOTS, StageOptions, Target, TargetOpti
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.operators.classical import classical_logdet, holds_spectrum
 from cvqpe.operators.domains import Logarithmic, NonNegative
+from cvqpe.operators.jacobi import jacobi_advice
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.spectral_bounds import broken_bounds, padded
 from cvqpe.options.declaration import Option, panel, with_defaults
@@ -125,6 +126,8 @@ class Job:
                 f"The circuit's Trotter bias is {trotter.bias:.3g}. Raise --trotter-steps, or give only "
                 "--trotter-order to have them chosen."
             )
+        if self.quantity is LOG_DETERMINANT and not self.options.precondition:
+            warnings += jacobi_advice(self.setup.operator, self.setup.register.support.high)
         if self.wants_exact:
             try:
                 exact = self.classical(quantity, result["interval"])

@@ -11,7 +11,7 @@ from support import agrees, with_spectrum
 
 import cvqpe
 from cvqpe.formats.inputs import as_operator
-from cvqpe.operators.definiteness import jacobi
+from cvqpe.operators.jacobi import jacobi
 
 every_form = pytest.mark.parametrize("form", [np.asarray, csr_array, aslinearoperator])
 stored = pytest.mark.parametrize("form", [np.asarray, csr_array])

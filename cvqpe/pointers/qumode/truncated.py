@@ -222,7 +222,12 @@ class TruncatedMode:
         return np.arange(-self.half_points, self.half_points + 1)
 
 
-@lru_cache(maxsize=2)
+_small_modes, _large_modes = lru_cache(maxsize=32)(TruncatedMode), lru_cache(maxsize=2)(TruncatedMode)
+
+
 def truncated_mode(state: ModeState, cutoff: int) -> TruncatedMode:
-    """The mode's tables do not depend on the matrix or the coupling, so they are kept for reuse."""
-    return TruncatedMode(state, cutoff)
+    """The mode's tables do not depend on the matrix or the coupling, so they are kept for reuse.
+
+    The small ones are kept apart, or a run's coarse stages would push out the one that was dear to make.
+    """
+    return (_small_modes if cutoff <= 1024 else _large_modes)(state, cutoff)

@@ -13,7 +13,7 @@ from typing import Any
 
 from cvqpe.core.errors import CvqpeWarning, InputError
 from cvqpe.formats.inputs import as_operator
-from cvqpe.operators.definiteness import jacobi
+from cvqpe.operators.jacobi import jacobi
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.shared_work import SharedWork
 from cvqpe.simulation.engines.exact import exact_measure, exact_seconds

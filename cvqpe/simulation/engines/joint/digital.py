@@ -31,13 +31,17 @@ def outcome_probabilities(register: NoisyRegister, window: Window, center: float
     """The probabilities of k = 0 … 2^m − 1. `center` is what was taken from B to make the register's matrix."""
     bits, size, n = window.bits, window.size, register.n
     low = bits // 2
+    seconds = 4.0**bits * (2e-8 + 3e-10 * n**2) + 4 * register.seconds(2 * size, 4 * np.pi * size, 2.0**-low)
     machine.require(
         f"The joint engine, on {n} rows and {bits} bits,",
         REMEDY if register.is_noisy else "Use --engine auto, which gives the same readouts at far less cost.",
         memory=200.0 * size * (n**2 + 2**low),
-        seconds=4.0**bits * (2e-8 + 3e-10 * n**2) + 4 * register.seconds(2 * size, 4 * np.pi * size, 2.0**-low),
+        seconds=seconds,
     )
-    with progress.task("Evolving register ⊗ qubits", size) as task, machine.serial_blas(size * n < 2**15):
+    with (
+        progress.task("Evolving register ⊗ qubits", size, seconds=seconds) as task,
+        machine.serial_blas(size * n < 2**15),
+    ):
         forward = _table(register, range(low), size, 1).reshape(-1, n * n) / n
         backward = _table(register, range(bits - 1, low - 1, -1), size, -1).conj()
         outcomes = np.arange(size)

@@ -7,7 +7,7 @@ density matrix in place of those states: see `noisy_register`, `master` and `dig
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -27,12 +27,13 @@ from cvqpe.pointers.noise import Noise, has_register_noise
 from cvqpe.pointers.qumode.fock_response import FockResponse, ModeMatrix
 from cvqpe.pointers.response import FinalState, Response
 from cvqpe.simulation.engines.chebyshev.recurrence import chebyshev_vectors
-from cvqpe.simulation.engines.engine import REGISTER_NOISE, Engine, EngineRequest
+from cvqpe.simulation.engines.engine import REGISTER_NOISE, Coupling, Engine, EngineRequest
 from cvqpe.simulation.engines.exact import exact_measure
 from cvqpe.simulation.engines.joint.digital import outcome_probabilities
 from cvqpe.simulation.engines.joint.master import pointer_after
 from cvqpe.simulation.engines.joint.noisy_register import NoisyRegister
 from cvqpe.simulation.engines.simulation import Function, Simulation
+from cvqpe.simulation.register import Register
 
 # Tuning: the array elements held at a time.
 _BLOCK = 2**22
@@ -42,7 +43,9 @@ class JointEngine(Engine):
     abilities = (REGISTER_NOISE,)
     holds_pointer = True
 
-    _last: "JointEvolution | None" = None
+    def __init__(self, register: Register, coupling: Coupling) -> None:
+        super().__init__(register, coupling)
+        self._evolution = lru_cache(maxsize=4)(partial(JointEvolution, register.operator))
 
     def find_bounds(self) -> None:
         n = self.register.operator.n
@@ -50,9 +53,7 @@ class JointEngine(Engine):
         super().find_bounds()
 
     def simulate(self, request: EngineRequest) -> Simulation:
-        if self._last is None or self._last.response != request.response:
-            self._last = JointEvolution(self.register.operator, request.response)
-        return self._last
+        return self._evolution(request.response)
 
 
 class _Evolved(NamedTuple):

@@ -45,12 +45,11 @@ class NoisyRegister:
         result, sizes = np.empty(blocks.shape, dtype=complex), np.abs(u) + np.abs(v)
         # Blocks that turn slowly need fewer terms, so like goes with like.
         chunks = np.array_split(np.argsort(sizes, kind="stable"), min(len(u), 1 + blocks.size // _CHUNK))
-        with progress.task("Evolving the noisy register", len(u)) as task, machine.serial_blas(self.n < 128):
+        with machine.serial_blas(self.n < 128):
             for chunk in chunks:
                 series = Series.covering(sizes[chunk[-1]] * self._norm * duration, float(self._rates.max()) * duration)
                 state = np.ascontiguousarray(blocks[chunk].transpose(1, 0, 2), dtype=complex)
                 result[chunk] = self._run(series, state, u[chunk], v[chunk], duration).transpose(1, 0, 2)
-                task.done += len(chunk)
         return result
 
     def _run(self, series: Series, state: Numbers, u: Floats, v: Floats, duration: float) -> Numbers:
@@ -81,15 +80,16 @@ class NoisyRegister:
         count, (k, l) = len(values), np.tril_indices(len(values))  # noqa: E741 - the physicist's indices
         k, l = np.tile(k, 2), np.concatenate((l, l + count))  # noqa: E741
         signed = np.concatenate((values, -values))
+        seconds = self.seconds(len(k) * (1 if self.is_real else 2), float(values.max()), 0.5)
         machine.require(
             f"A noisy register of {self.n} rows under {2 * count} momenta",
             REMEDY,
             memory=64.0 * count**2 + 2e3 * max(self.n**2, _CHUNK),
-            seconds=self.seconds(len(k) * (1 if self.is_real else 2), float(values.max()), 0.5),
+            seconds=seconds,
         )
         traces = np.empty(len(k), dtype=complex)
         order = np.argsort(np.abs(signed[k]) + np.abs(signed[l]), kind="stable")
-        with progress.task("Evolving register ⊗ mode", len(k)) as task:
+        with progress.task("Evolving register ⊗ mode", len(k), seconds=seconds) as task:
             for part in np.array_split(order, min(len(k), 1 + len(k) * self.n**2 // (16 * _CHUNK))):
                 u, v = signed[k[part]], signed[l[part]]
                 start = np.broadcast_to(np.eye(self.n), (len(part), self.n, self.n))
