@@ -111,13 +111,13 @@ class Stated(NamedTuple):
     Attributes:
         responses: those that the correction must serve.
         known: the settings of the coarsest of them, whose noise is nearest to that of zero coupling.
-        limits: the user's uncertainties.
+        limits: gives the user's uncertainties, for the `factor` of a `Correction`.
         response_for: gives the response that a reference with this header had.
     """
 
     known: Settings
     responses: Sequence[Response]
-    limits: ErrorLimits
+    limits: Callable[[float | None], ErrorLimits]
     response_for: Callable[[Header], Response]
 
     @property
@@ -129,13 +129,13 @@ def correction_for(files: CalibrationFiles, stated: Stated, risks: RiskLedger) -
     if files.sources:
         found = _measured(files, stated, risks.with_calibration().calibration)
     else:
-        found = Correction(with_stated(stated.limits, None, stated.response))
+        found = Correction(with_stated(stated.limits(None), None, stated.response))
     limits = found.limits or ErrorLimits()
     if limits.width > _MOST_WIDTH_UNCERTAINTY:
         remedy = "Give a longer calibration" if files.sources else "Lower --gain-uncertainty"
         raise InputError(
             f"A peak's width is uncertain by {limits.width:.0%} in all, and the interval can cover "
-            f"{_MOST_WIDTH_UNCERTAINTY:.0%}.\n{remedy}{', or lower --width-uncertainty' * bool(stated.limits.width)}."
+            f"{_MOST_WIDTH_UNCERTAINTY:.0%}.\n{remedy}{', or lower --width-uncertainty' * bool(stated.limits(found.factor).width)}."
         )
     return replace(found, limits=limits if limits.axes else None)
 
@@ -161,12 +161,12 @@ def _measured(files: CalibrationFiles, stated: Stated, risk: float) -> Correctio
     notes += known.differences(zero.header) if zero else []
     notes += _surprises(standards, fit, known)
 
-    own = replace(stated.limits, offset=stated.limits.offset * known.factor / abs(fit.factor))
+    factor, report = fit.factor if files.sets_units else None, _report(standards, fit, stated)
+    own = stated.limits(factor)
     # Where a peak's width differs between settings, a widening seen at one may not hold at another.
     widths = [each.at_rest()[1] for each in (*stated.responses, *(each.response for each in references))]
     unsure = 0.0 if math.isclose(min(widths), max(widths), rel_tol=1e-6) else abs(fit.widening) / (1 + fit.widening)
     limits = with_stated(own, replace(fit.limits, width=fit.limits.width + unsure), response)
-    factor, report = fit.factor if files.sets_units else None, _report(standards, fit, stated)
     unsteady, misfits = _alarms(standards, own)
     return Correction(
         limits, factor, fit.widening, fit.offset, report, fit.limits, references, unsteady, misfits, notes

@@ -35,7 +35,8 @@ class CalibrationFileOptions(TypedDict, total=False):
     ]
     calibration: Annotated[Any, Option("A zero-coupling run, which sets offset and width.", "FILE", flag_type=Path)]
     calibration_column: Annotated[
-        str | int | None, Option("The column in all of these: a heading, or a number from 1.", "NAME", shown="--column")
+        str | int | None,
+        Option("The column in all of these: a heading, or a number from 1.", "NAME", shown="as in the recordings"),
     ]
 
 

@@ -6,7 +6,7 @@ there is another look, so each look's interval is still that of lengths fixed be
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +16,9 @@ from cvqpe.estimation.brackets.design import Design, Designer
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.laboratory import combination
-from cvqpe.laboratory.calibration import Correction
 from cvqpe.laboratory.forecast import MARGIN, MOST_READOUTS, rounded_up
 from cvqpe.laboratory.instrument import InstrumentSetting
-from cvqpe.laboratory.playback import Described
+from cvqpe.laboratory.playback import Described, RecordedBackend
 from cvqpe.laboratory.settings import Settings
 from cvqpe.operators.domains import ANYWHERE
 from cvqpe.pointers.response import Response
@@ -54,13 +53,18 @@ class FollowUp:
     """
     Attributes:
         designer: it knows only the leading parts.
-        sources, shots: those of the counted stages, from coarse to fine. Only the lengths of `shots` are used.
+        shots: the counted ones of each stage, from coarse to fine.
+        look: the number of the next look.
     """
 
     designer: Designer
-    sources: Mapping[Response, Described]
+    backend: RecordedBackend
     shots: Counter[Response]
-    correction: Correction
+    look: int
+
+    @property
+    def sources(self) -> dict[Response, Described]:
+        return {response: self.backend.sources[response] for response in self.shots}
 
     def recordings(self, transform: MeanTransform, target: Target, source_error: float) -> list[NextRecording]:
         """Those that should meet the target, beside the present ones. There are none if no number would."""
@@ -74,11 +78,12 @@ class FollowUp:
             has_rate = device is not None and "coupling_rate_hz" in device.values
             return (has_rate and device and device.shot_seconds(stated[response].coupling)) or stated[response].duration
 
-        designer = replace(self.designer, cost=cost)
+        later = combination.look_share(self.look) / combination.look_share(self.look - 1)
+        designer = replace(self.designer, cost=cost, risk=later * self.designer.risk)
         best = designer.quickest(designer.fit(list(self.sources), room), room, MOST_READOUTS)
         least, last = self._further_cost(best) / _WORTH_A_SETTING, math.inf
         for finer in _finer(finest):
-            stated[response := self.correction.applied(finer)] = finer
+            stated[response := self.backend.correction.applied(finer)] = finer
             design = designer.quickest(designer.fit([*self.sources, response], room), room, MOST_READOUTS)
             if (further := self._further_cost(design)) < least:
                 best, least = design, further / _WORTH_FINER
@@ -95,6 +100,23 @@ class FollowUp:
             for response, shots in zip(best.fit.responses, lacking, strict=True)
             if shots >= 1
         ]
+
+    def advice(self, recordings: list[NextRecording]) -> str:
+        """If the files do not state their couplings, it lists those too."""
+        (first, *others), flags = recordings, f"--look {self.look}"
+        parts = (
+            f"{first.shots:,} more readouts {first._place()}",
+            *(f"{each.shots:,} {each._place()}" for each in others),
+        )
+        new = [each.setting.coupling for each in recordings if each.setting and each.setting.coupling]
+        every = [*(float(each.stated.coupling) for each in self.backend.recordings), *new]
+        if (
+            new
+            and len(set(every)) > 1
+            and any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
+        ):
+            flags += f" and --couplings {','.join(map(repr, every))}"
+        return f"It needs about {', and '.join(parts)}. Record them apart, and analyse the old and the new together with {flags}."
 
     def _tolerance(self, transform: MeanTransform, target: Target) -> float:
         """A relative target is tighter if the sum turns out smaller than the leading parts suggest."""
@@ -153,12 +175,3 @@ def _within_limits(known: Settings, octaves: float) -> Response | None:
     is_too_strong = response.coupling > limits.get("max_coupling", math.inf)
     is_too_bright = (response.report(0.0, 0.0).peak_photons or 0) > limits.get("max_photons", math.inf)
     return None if is_too_strong or is_too_bright else response
-
-
-def advice(recordings: list[NextRecording], look: int) -> str:
-    first, *others = recordings
-    parts = f"{first.shots:,} more readouts {first._place()}", *(f"{each.shots:,} {each._place()}" for each in others)
-    return (
-        f"It needs about {', and '.join(parts)}. Record them in new files, and analyse the old and the new together "
-        f"with --look {look + 1}."
-    )

@@ -28,6 +28,8 @@ from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
 
+_KEPT = (*UNCERTAINTIES, *DIGITISER, "precondition", "logdet_offset")  # in a header, as they were given
+
 # Tuning.
 _SEARCH_SHARE = 0.01  # of the shots allowed, after which a sum that cannot be told from 0 is given up
 _FINEST_SHARE = 0.25  # of the distance by which an uncertain gain can move a peak: a finer pointer gains nothing
@@ -225,7 +227,7 @@ class InstrumentBackend(Backend):
         if response not in self._streams:
             known, stated = self._known, self.stated[response]
             header = header_settings(stated, known.whole("size", 1) or 1, known.units, known.factor)
-            header |= {key: value for key in (*UNCERTAINTIES, *DIGITISER) if (value := known.values.get(key))}
+            header |= {key: value for key in _KEPT if (value := known.values.get(key)) is not None}
             header |= {"readout_gain": -1} if known.sign < 0 else {}
             monitor = Monitor(response, self._correction.limits, self._correction.factor or known.factor, shots)
             self._streams[response] = _Stream(self._instrument, InstrumentSetting.of(stated), monitor, header)

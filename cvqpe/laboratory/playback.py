@@ -36,7 +36,7 @@ class Described(NamedTuple):
     simulation: SimulationError
 
 
-class _Reader:
+class _Cursor:
     """Hands out one recording's readouts, as many at a time as are asked for. `start` keeps the first few."""
 
     def __init__(self, source: Described, task: Task) -> None:
@@ -57,8 +57,8 @@ class _Reader:
 class _PooledStage:
     """The recordings of one setting, one after another."""
 
-    def __init__(self, response: Response, readers: list[_Reader], correction: Correction) -> None:
-        self.readers, self._correction = readers, correction
+    def __init__(self, response: Response, readers: list[_Cursor], correction: Correction) -> None:
+        self.readers = readers
         self.sources = sources = [reader.source for reader in readers]
         self.count = sum(each.recording.count for each in sources)
         self.name = " and ".join(each.recording.name for each in sources[:2]) + " and others" * (len(sources) > 2)
@@ -66,7 +66,7 @@ class _PooledStage:
         factor = correction.factor or sources[0].known.factor
         self.monitor = Monitor(response, correction.limits, factor, self.count, slack)
 
-    def _read(self, reader: _Reader, shots: float) -> Readouts:
+    def _read(self, reader: _Cursor, shots: float) -> Readouts:
         readouts, (recording, known, *_) = Readouts(), reader.source
         while shots > 0 and len(x := reader.take(int(min(shots, combination.LARGEST_ROUND)))):
             x = x * (self.sources[0].known.factor / known.factor)
@@ -95,15 +95,16 @@ class RecordedBackend(Backend, Experiment):
         share: that of the risk which this analysis may use.
 
     Attributes:
+        recordings: all of them, in the order given.
         sources: for each response, the first of its recordings.
     """
 
     tunable = False
 
     def __init__(self, sources: Sequence[Described], correction: Correction, share: float, task: Task) -> None:
-        self._correction, self._share = correction, share
-        self._readers = [_Reader(each, task) for each in sources]
-        groups: dict[Response, list[_Reader]] = {}
+        self.correction, self._share, self.recordings = correction, share, sources
+        self._readers = [_Cursor(each, task) for each in sources]
+        groups: dict[Response, list[_Cursor]] = {}
         for reader in sorted(self._readers, key=lambda each: -each.source.stated.nominal_width):
             groups.setdefault(correction.applied(reader.source.stated), []).append(reader)
         self._stages = {response: _PooledStage(response, readers, correction) for response, readers in groups.items()}
@@ -118,8 +119,8 @@ class RecordedBackend(Backend, Experiment):
         return self
 
     def charged(self, risks: RiskLedger) -> RiskLedger:
-        simulation = max((each.source.simulation for each in self._readers), key=lambda each: each.has_probes)
-        return simulation.charged(self._correction.charged(risks.part(self._share)))
+        simulation = max((each.simulation for each in self.recordings), key=lambda each: each.has_probes)
+        return simulation.charged(self.correction.charged(risks.part(self._share)))
 
     def error(self, bracket: Bracket) -> SourceError:
         """Of the recordings that share a stage, the worst counts for all."""
@@ -180,6 +181,6 @@ class RecordedBackend(Backend, Experiment):
             found.peak_width.extend(place + each for each in narrow)
         names, starts = zip(*((each.source.recording.name, each.start) for each in self._readers), strict=True)
         found.independent.extend(in_step(names, starts, 0.5))
-        if any(each.source.simulation.has_probes for each in self._readers):  # whose spectra do differ a little
+        if any(each.simulation.has_probes for each in self.recordings):  # whose spectra do differ a little
             return found
         return found._replace(one_spectrum=disagreement({stage.name: stage.monitor for stage in stages}))

@@ -26,7 +26,7 @@ from cvqpe.pointers.response import Response
 
 UNITS = {"hbar=1": 1.0, "hbar=2": math.sqrt(2), "shot-noise": math.sqrt(2)}  # a readout of 1 at ħ = 1, in each
 _SPELLINGS = {"hbar1": "hbar=1", "hbar2": "hbar=2", "shotnoise": "shot-noise", "snu": "shot-noise"}
-_IN_UNITS = ("readout_offset", "digitizer_range")
+_IN_UNITS = ("readout_offset", "digitizer_range", "offset_uncertainty")
 DIGITISER, AMPLIFIER = ("digitizer_range", "digitizer_bits"), ("readout_gain", "readout_offset")
 OWN_UNITS = "instrument units"  # the name of those that a calibration measures, unless the user gives one
 OWN_DIGITISER = "The device's digitiser was left out. State it in the readouts' own units, with --digitizer-range."
@@ -96,7 +96,7 @@ class Settings:
     """Those of `header`, with the `options` that are not None put over them, and `defaults` for any that both lack.
 
     Args:
-        defaults: a plan's settings. Its `hardware` gives the noise.
+        defaults: a plan's settings, with ħ = 1. Its `hardware` gives the noise.
         nominal: stand-ins for settings that references make needless, should nothing else give them.
         factor: a readout of 1 at ħ = 1, if a calibration measures the units. Their name is then only a label.
 
@@ -122,7 +122,7 @@ class Settings:
         self.factor, self.sign, self.is_calibrated = factor or UNITS[self.units], 1.0, factor is not None
         self._expand()
         self._override()
-        self._fill(self._defaults)
+        self._fill(rescaled_noise(self._defaults, self.factor))
         self.nominal = self._fill(self._nominal)
         if "hardware" in self._defaults and not (self.device or options.get("noise")):
             self._fill_noise(self._defaults["hardware"])
@@ -136,8 +136,9 @@ class Settings:
         self.tuner = as_pointer(self._pointer).on()
         self.noise = self._noise()
 
-    def scaled(self, factor: float) -> "Settings":
-        return Settings(self._header, self._options, self._defaults, self._nominal, factor)
+    def scaled(self, factor: float | None) -> "Settings":
+        """The same, once a calibration has measured the units, if one has."""
+        return Settings(self._header, self._options, self._defaults, self._nominal, abs(factor)) if factor else self
 
     def at(self, **changes: Any) -> "Settings":
         """The same, with another coupling, number of bits or encoding."""

@@ -12,15 +12,16 @@ import numpy as np
 
 from cvqpe.core import checks
 from cvqpe.core.errors import InputError
+from cvqpe.devices.saved_plan import SavedPlan
 from cvqpe.laboratory.calibration_files import CalibrationFiles
 from cvqpe.laboratory.header import Header
+from cvqpe.laboratory.planned import STAGE_KEYS, planned_settings
 from cvqpe.laboratory.reading import Recording, is_sample, recording
 from cvqpe.laboratory.settings import Settings
 from cvqpe.operators.domains import ANYWHERE
 from cvqpe.options.spelling import flag
 from cvqpe.pointers.encoding import Encoding
 
-STAGE_KEYS = ("coupling", "bits")  # the settings that differ from stage to stage
 _READOUT_FILE = re.compile(r"[^.].*\.csv(\.gz|\.bz2|\.xz)?", re.IGNORECASE)
 # Any pointer would do as a stand-in, since the references correct its width. This one spreads the bounds over 100.
 _NOMINAL = {"squeezing_db": 10.0}, {"encoding": "centered"}, 200.0
@@ -94,7 +95,11 @@ def _couplings(given: Any, count: int) -> list[float]:
 
 
 def drafts(
-    recorded: Sequence[Recording], options: Mapping[str, Any], couplings: Any, files: CalibrationFiles
+    recorded: Sequence[Recording],
+    options: Mapping[str, Any],
+    couplings: Any,
+    files: CalibrationFiles,
+    plan: SavedPlan | None,
 ) -> list[Settings]:
     """Each recording's settings. Units that the calibration is still to measure count as those of ħ = 1."""
     headers = [each.header for each in recorded]
@@ -107,10 +112,12 @@ def drafts(
     own = [dict(options) for _ in headers]
     if couplings is not None:
         own = [{**options, "coupling": coupling} for coupling in _couplings(couplings, len(headers))]
+    has_couplings = couplings is not None or bool(options.keys() & STAGE_KEYS)
+    defaults = planned_settings(plan, recorded, has_couplings) if plan else [{}] * len(headers)
 
     def settings(nominal: Mapping[str, Any]) -> list[Settings]:
         factor = 1.0 if files.sets_units else None
-        return [Settings(header, given, None, nominal, factor) for header, given in zip(headers, own, strict=True)]
+        return [Settings(*each, nominal, factor) for each in zip(headers, own, defaults, strict=True)]
 
     known = settings({})
     if files.has_line:

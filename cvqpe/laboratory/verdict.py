@@ -10,7 +10,7 @@ from cvqpe.estimation.plain import PlainRun
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.laboratory.calibration import Correction
-from cvqpe.laboratory.follow_up import FollowUp, NextRecording, advice
+from cvqpe.laboratory.follow_up import FollowUp, NextRecording
 from cvqpe.laboratory.forecast import Forecast, rounded_up
 
 # Tuning: with fewer readouts than this, the bracket's gap is wide however fine the pointer is. A gap below this share
@@ -30,12 +30,7 @@ class Miss(NamedTuple):
 
 
 def missed(
-    backend: Backend,
-    forecast: Forecast,
-    transform: MeanTransform,
-    target: Target,
-    follow_up: FollowUp | None,
-    look: int,
+    backend: Backend, forecast: Forecast, transform: MeanTransform, target: Target, follow_up: FollowUp | None
 ) -> Miss:
     """The paper's method has no `follow_up`."""
     run, record_next = forecast.run, list[NextRecording]()
@@ -44,7 +39,7 @@ def missed(
         reasons = _by_the_paper(run, kind(backend, run.bracket.function, transform, target), forecast)
     else:
         assert follow_up is not None
-        reasons, record_next = _by_the_interval(forecast, transform, target, follow_up, look)
+        reasons, record_next = _by_the_interval(forecast, transform, target, follow_up)
     return Miss([f"The target was not met: {reason}" for reason in reasons], record_next)
 
 
@@ -69,9 +64,7 @@ def _systematic_cause(forecast: Forecast, transform: MeanTransform, *, is_lastin
     return cause.format(transform.effect(causes[cause], run.mean))
 
 
-def _by_the_interval(
-    forecast: Forecast, transform: MeanTransform, target: Target, follow_up: FollowUp, look: int
-) -> Miss:
+def _by_the_interval(forecast: Forecast, transform: MeanTransform, target: Target, follow_up: FollowUp) -> Miss:
     run = forecast.run
     if transform.is_met(target, *run.history[-1][1:]):
         return Miss([], [])
@@ -84,10 +77,10 @@ def _by_the_interval(
     if recordings := follow_up.recordings(transform, target, run.error.largest):
         is_costly = forecast.calibration_error > allowed / 2
         hint = f" {UNCERTAIN.format(transform.effect(forecast.calibration_error, run.mean))}" * is_costly
-        return Miss([f"{missed} {advice(recordings, look)}{hint and hint + ' That would save shots.'}"], recordings)
+        return Miss([f"{missed} {follow_up.advice(recordings)}{hint and hint + ' That would save shots.'}"], recordings)
     cause = _systematic_cause(forecast, transform, is_lasting=lasting > allowed / 2)
     if cause.startswith(UNCERTAIN[:20]):
-        cause += longer_calibration(forecast, follow_up.correction, allowed)
+        cause += longer_calibration(forecast, follow_up.backend.correction, allowed)
     more = " More readouts are needed too." * (run.half_width - run.systematic > allowed)
     return Miss([f"{missed} {cause}{more}"], [])
 

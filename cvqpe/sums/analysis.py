@@ -1,9 +1,8 @@
 """`analyze`: a spectral sum from recorded readouts alone."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
@@ -11,17 +10,19 @@ from cvqpe.core.errors import InputError
 from cvqpe.core.progress import task
 from cvqpe.core.table import columns
 from cvqpe.devices.equipment import LimitOptions
+from cvqpe.devices.saved_plan import SavedPlanOptions, load_plan
 from cvqpe.estimation.functions import LOG
+from cvqpe.estimation.outcome import Outcome
 from cvqpe.estimation.paper import paper
 from cvqpe.estimation.risk import RiskLedger
 from cvqpe.estimation.target import IntervalOptions, Target
-from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.laboratory import sources, verdict
 from cvqpe.laboratory.calibration import Correction, Stated, correction_for
 from cvqpe.laboratory.calibration_files import CalibrationFileOptions, CalibrationFiles
 from cvqpe.laboratory.combination import look_share
 from cvqpe.laboratory.follow_up import FollowUp, NextRecording
 from cvqpe.laboratory.header import KEYS, Header, function_name
+from cvqpe.laboratory.planned import planned_function, planned_options
 from cvqpe.laboratory.playback import Described, RecordedBackend
 from cvqpe.laboratory.reading import Recording
 from cvqpe.laboratory.settings import RecordingOptions, Settings
@@ -35,8 +36,8 @@ from cvqpe.pointers.noise import IDEAL, has_register_noise
 from cvqpe.pointers.report import PointerReport
 from cvqpe.pointers.response import Response
 from cvqpe.sums.job import Method
-from cvqpe.sums.quantities import Function, quantity_of
-from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, RecordedEstimate, known_moments
+from cvqpe.sums.quantities import quantity_of
+from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, PlannedFunction, RecordedEstimate, WantedSum
 
 # Tuning: the most recordings that a table lists.
 _MOST_LISTED = 8
@@ -92,7 +93,7 @@ class AnalyzedEstimate(RecordedEstimate):
         return [*rows, *(("" if place else "recordings", line) for place, line in enumerate(listed))]
 
 
-class AnalysisOptions(IntervalOptions, CalibrationFileOptions, RecordingOptions, LimitOptions):
+class AnalysisOptions(SavedPlanOptions, IntervalOptions, CalibrationFileOptions, RecordingOptions, LimitOptions):
     pass
 
 
@@ -101,7 +102,7 @@ def analyze(
     readouts: Annotated[
         Any, Option("CSV files of readouts, all of one matrix, or a folder of them.", "FILE...", flag_type=list[Path])
     ],
-    function: Function = "log",
+    function: PlannedFunction = None,
     *,
     method: Method = "corrected",
     traces: Traces = None,
@@ -115,11 +116,11 @@ def analyze(
     ] = None,
     **options: Unpack[AnalysisOptions],
 ) -> AnalyzedEstimate:
-    """Estimate tr f(A) from recorded readouts alone. There is a target only if one is given.
+    """Estimate tr f(A) from recorded readouts alone. There is a target only if one is given, or a plan.
 
     A recording is a path, a `Sample`, or an array or a data frame with the shots in the order taken. `readouts` is one
     recording, a list of them or a folder. Each calibration is a recording too. Any other setting of a file's header is
-    also a keyword, and a setting that is given replaces the file's.
+    also a keyword, and a setting that is given replaces the file's, which replaces the plan's.
 
     Here an oscilloscope reads the eigenvalues 1 and 3 in volts, and two references calibrate it:
 
@@ -131,55 +132,39 @@ def analyze(
     >>> round(estimate.value, 1)  # log 3
     1.1
     """
-    target, quantity = Target.of({**options, "shots": 1}), quantity_of(function)
-    others = declared(IntervalOptions) | declared(CalibrationFileOptions)
-    settings = {name: value for name, value in options.items() if name not in others}
-    if "shots" in settings:
+    plan = load_plan(options["plan"]) if "plan" in options else None
+    given, function = planned_options(plan, options), planned_function(plan, function)
+    if "shots" in given:
         raise InputError("analyze uses every readout, so it takes no shots.\nLeave that out.")
+    target, quantity = Target.of({**given, "shots": 1}), quantity_of(function)
+    others = declared(IntervalOptions) | declared(CalibrationFileOptions)
+    settings = {name: value for name, value in given.items() if name not in others}
     look = look or (1 if target.wanted else None)  # only a target can be missed, and call for another look
     share = look_share(look) if look else 1.0
     risks = RiskLedger.at(target.confidence).part(share)
 
-    with sources.recordings(readouts, column, CalibrationFiles.of(options).paths) as recorded:
-        files = CalibrationFiles.of(options, column, recorded[0].choice)
-        drafts = sources.drafts(recorded, settings, couplings, files)
+    with sources.recordings(readouts, column, CalibrationFiles.of(given).paths) as recorded:
+        files = CalibrationFiles.of(given, column, recorded[0].choice)
+        drafts = sources.drafts(recorded, settings, couplings, files, plan)
         correction = correction_for(files, _stated(drafts, quantity.domain, files.reference_coupling), risks)
-        known = [each.scaled(abs(correction.factor)) for each in drafts] if correction.factor else drafts
-        risk = correction.charged(risks).shots / len(known)
+        known, risk = [each.scaled(correction.factor) for each in drafts], correction.charged(risks).shots / len(drafts)
         described = [_described(*each, quantity.domain, function, risk) for each in zip(recorded, known, strict=True)]
-        n, bounds = known[0].whole("size", 1, 1e100) or 1, described[0].stated.bounds
-        summand, transform = quantity.within(n, bounds)
-        transform = _unscaled(transform, known[0], summand == LOG)
-        moments = known_moments(traces, n, bounds, method)
-        for each in described if moments else ():
+        wanted = WantedSum.of(quantity, known[0], traces, method)
+        for each in described if wanted.moments else ():
             each.simulation.require_true_traces()
-
         total = sum(each.count for each in recorded)
         with task(f"Reading {recorded[0].name if len(recorded) == 1 else 'the recordings'}", total) as reading:
-            backend, follow_up = RecordedBackend(described, correction, share, reading), None
-            if method == "paper":
-                _require_one_setting(backend)
-                # That method's own advice is on how to take shots, so it gets no target, and the verdict is made here.
-                outcome = paper(backend, summand, transform, replace(target, shots=total, wanted=False))
-            else:
-                outcome, designer = backend.combined(summand, target.confidence, moments)
-                later = backend.charged(RiskLedger.at(target.confidence).part(look_share((look or 1) + 1) / share))
-                counted = Counter({response: each.shots for response, each in outcome.run.readouts.items()})
-                stages = {response: backend.sources[response] for response in counted}
-                follow_up = FollowUp(replace(designer, risk=later.shots), stages, counted, correction)
-        checked = CheckedRun(outcome, moments, correction, backend.findings())
+            backend = RecordedBackend(described, correction, share, reading)
+            outcome, follow_up = _run(backend, wanted, replace(target, shots=total), method, look or 1)
+        checked = CheckedRun(outcome, wanted.moments, correction, backend.findings())
 
-    missed = verdict.Miss([], [])
-    notes = [*_notes(described, correction), *checked.alarms]
+    missed, transform = verdict.Miss([], []), wanted.transform
+    notes = [*(plan.warnings if plan else ()), *_notes(described, correction), *checked.alarms]
     if target.wanted and not checked.alarms:  # after a failed check, no number of readouts would help
-        missed = verdict.missed(backend, checked.forecast, transform, target, follow_up, look or 1)
+        missed = verdict.missed(backend, checked.forecast, transform, target, follow_up)
     elif not checked.alarms:
-        notes += verdict.doubts(checked.forecast, transform)
-    is_unsized = len(backend.responses) > 1 or not all(each.simulation.is_same for each in described)
-    has_probes = any(each.simulation.has_probes for each in described)
-    if has_probes and is_unsized and outcome.run.error.largest > 0.75 * outcome.run.half_width and not target.wanted:
-        notes.append(_PROBES)
-    if outcome.clipped_readouts and summand == LOG:
+        notes += verdict.doubts(checked.forecast, transform) + _about_the_probes(described, outcome)
+    if outcome.clipped_readouts and wanted.function == LOG:
         notes.append(f"{outcome.clipped_readouts} readouts fell below half the lower bound, and count as that value.")
 
     fields = checked.fields(
@@ -198,7 +183,7 @@ def analyze(
         seed=known[0].whole("seed", 0),  # type: ignore[arg-type]
         warnings=(*notes, *missed.warnings),
         precondition=known[0].values.get("precondition"),
-        recordings=tuple(_report(*each, backend, correction) for each in zip(described, backend.lengths, strict=True)),
+        recordings=tuple(_report(*each, backend) for each in zip(described, backend.lengths, strict=True)),
         look=look,
         record_next=tuple(missed.record_next) or None,
     )
@@ -208,9 +193,12 @@ def _stated(drafts: Sequence[Settings], domain: Domain, reference_coupling: floa
     """Of the recordings' uncertainties, the largest count for all."""
     responses = [each.response(domain) for each in drafts]
     known, coarsest = max(zip(drafts, responses, strict=True), key=lambda each: each[1].nominal_width)
-    limits = (asdict(each.limits(response)).values() for each, response in zip(drafts, responses, strict=True))
     couplings, encodings = {each.coupling for each in responses}, {each.encoding for each in responses}
     coupling = reference_coupling or (coarsest.coupling if len(couplings) == 1 else None)
+
+    def limits(factor: float | None) -> ErrorLimits:
+        stated = (each.scaled(factor).limits(response) for each, response in zip(drafts, responses, strict=True))
+        return ErrorLimits(*map(max, zip(*map(astuple, stated), strict=True)))
 
     def response_for(header: Header) -> Response:
         own, encoding = sources.reference_setting(
@@ -218,7 +206,7 @@ def _stated(drafts: Sequence[Settings], domain: Domain, reference_coupling: floa
         )
         return known.at(coupling=own, **asdict(encoding)).response(domain)
 
-    return Stated(known, responses, ErrorLimits(*map(max, zip(*limits, strict=True))), response_for)
+    return Stated(known, responses, limits, response_for)
 
 
 def _described(recording: Recording, known: Settings, domain: Domain, function: Any, risk: float) -> Described:
@@ -228,12 +216,26 @@ def _described(recording: Recording, known: Settings, domain: Domain, function: 
     return Described(recording, known, stated, simulation)
 
 
-def _require_one_setting(backend: RecordedBackend) -> None:
-    if len(backend.responses) > 1:
-        raise InputError(
-            f"The paper's method has one setting, and these recordings have {len(backend.responses)}.\n"
-            "Leave out --method, or give the recordings of one setting."
-        )
+def _run(
+    backend: RecordedBackend, wanted: WantedSum, target: Target, method: str, look: int
+) -> tuple[Outcome, FollowUp | None]:
+    if method == "paper":
+        if len(backend.responses) > 1:
+            raise InputError(
+                f"The paper's method has one setting, and these recordings have {len(backend.responses)}.\n"
+                "Leave out --method, or give the recordings of one setting."
+            )
+        # That method's own advice is on how to take shots, so it gets no target, and the verdict is made later.
+        return paper(backend, wanted.function, wanted.transform, replace(target, wanted=False)), None
+    outcome, designer = backend.combined(wanted.function, target.confidence, wanted.moments)
+    counted = Counter({response: each.shots for response, each in outcome.run.readouts.items()})
+    return outcome, FollowUp(designer, backend, counted, look + 1)
+
+
+def _about_the_probes(described: Sequence[Described], outcome: Outcome) -> list[str]:
+    is_unsized = len(outcome.shots) > 1 or not all(each.simulation.is_same for each in described)
+    has_probes = any(each.simulation.has_probes for each in described)
+    return [_PROBES] * (has_probes and is_unsized and outcome.run.error.largest > 0.75 * outcome.run.half_width)
 
 
 def _notes(described: Sequence[Described], correction: Correction) -> list[str]:
@@ -256,22 +258,10 @@ def _as_stated(report: PointerReport, known: Settings) -> PointerReport:
     return PointerReport(report.kind, report.resolution, squeezing, coupling, noise=report.noise)
 
 
-def _report(source: Described, shots: int, backend: RecordedBackend, correction: Correction) -> RecordingReport:
+def _report(source: Described, shots: int, backend: RecordedBackend) -> RecordingReport:
+    correction = backend.correction
     response, factor = correction.applied(source.stated), correction.factor or source.known.factor
     slope = None if response.discrete else float(factor * response.slope)
     intercept = slope and float(-slope * response.calibrated(0.0))
     name = source.recording.name if len(backend.lengths) > 1 else None
     return RecordingReport(name, shots, backend.responses.index(response), intercept, slope)
-
-
-def _unscaled(transform: MeanTransform, known: Settings, is_logdet: bool) -> MeanTransform:
-    if not known.values.keys() & {"precondition", "logdet_offset"}:
-        return transform
-    if not is_logdet:
-        raise InputError(
-            "These readouts are of the preconditioned matrix, and only log det can undo that scaling.\n"
-            "Use --function log, or record without --precondition."
-        )
-    if "logdet_offset" not in known.values:
-        raise InputError("A preconditioned matrix needs logdet_offset.\nGive the log det that the scaling took out.")
-    return replace(transform, offset=transform.offset + known.number("logdet_offset", -math.inf))

@@ -10,6 +10,7 @@ from cvqpe.core.errors import InputError
 from cvqpe.core.progress import task
 from cvqpe.core.progress_display import showing_progress
 from cvqpe.devices.equipment import LimitOptions, as_objects, device_of, equipped, totals_of
+from cvqpe.devices.saved_plan import SavedPlan, SavedPlanOptions, load_plan
 from cvqpe.estimation.corrected.method import corrected
 from cvqpe.estimation.paper import paper
 from cvqpe.estimation.risk import RiskLedger
@@ -20,6 +21,7 @@ from cvqpe.laboratory.calibration_files import CalibrationFileOptions, Calibrati
 from cvqpe.laboratory.header import UNCERTAINTIES, Header
 from cvqpe.laboratory.instrument import Instrument, InstrumentBackend, InstrumentSetting
 from cvqpe.laboratory.logbook import Logbook
+from cvqpe.laboratory.planned import planned_function, planned_matrix, planned_options
 from cvqpe.laboratory.settings import (
     AMPLIFIER,
     DIGITISER,
@@ -41,13 +43,14 @@ from cvqpe.pointers.noise import REGISTER_FIELDS, fock_noise, has_register_noise
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
 from cvqpe.sums.job import Method
-from cvqpe.sums.quantities import Function, quantity_of
-from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, RecordedEstimate, known_moments
+from cvqpe.sums.quantities import quantity_of
+from cvqpe.sums.recorded import REGISTER_NOISE, CheckedRun, PlannedFunction, RecordedEstimate, WantedSum
 from cvqpe.sums.result import finest_response
 
 # Tuning: real shots are not free. These are a quarter of an hour at a kilohertz, and what a digitiser easily holds.
 DEFAULT_MAX_SHOTS = 10**6
 DEFAULT_BATCH_SHOTS = 10**4
+_BEYOND_THE_PLAN = 4  # times a plan's shots, that a run may take
 
 _NAME = "The instrument"
 _COUNT = 1, MOST_SHOTS
@@ -69,7 +72,7 @@ class MeasuredEstimate(RecordedEstimate):
 
 
 class MeasurementOptions(
-    IntervalOptions, StageOptions, CalibrationFileOptions, RecordingOptions, LimitOptions, total=False
+    SavedPlanOptions, IntervalOptions, StageOptions, CalibrationFileOptions, RecordingOptions, LimitOptions, total=False
 ):
     shots: Annotated[int | None, Option("Take exactly this many shots.", "N", within=_COUNT)]
     max_shots: Annotated[int | None, Option("The most shots.", "N", shown="1e6", within=_COUNT)]
@@ -81,7 +84,7 @@ def measure(
         Callable[[InstrumentSetting, int], Any],
         Option("acquire(setting, shots) dials in the setting, and returns the readouts."),
     ],
-    function: Function = "log",
+    function: PlannedFunction = None,
     *,
     method: Method = "corrected",
     traces: Traces = None,
@@ -96,8 +99,8 @@ def measure(
 
     For each shot, `acquire` starts the register in a uniformly random basis state, squeezes the pointer by
     setting.squeezing_db, applies exp(−i·setting.coupling·B⊗P) with B = setting.scale·A + setting.shift·I, and reads x.
-    It returns the readouts in the order taken. `size` and `bounds` are required. Every readout passes through the
-    checks of `analyze`.
+    It returns the readouts in the order taken. `size` and `bounds` are required, unless a plan gives them. Every
+    readout passes through the checks of `analyze`.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -112,18 +115,18 @@ def measure(
             f"acquire must be a function of a setting and a number of shots; got {type(acquire).__name__}.\n"
             "For readouts that were taken already, use analyze."
         )
-    cap = {} if "shots" in options else {"max_shots": DEFAULT_MAX_SHOTS}
-    target, quantity, files = Target.of({**cap, **options}), quantity_of(function), CalibrationFiles.of(options)
-    known = _matrix_settings(options, method, files)
-    n, bounds = known.whole("size", 1, 1e100) or 1, known.bounds(quantity.domain)
-    summand, transform = quantity.within(n, bounds)
-    encoding, moments = known.encoding(bounds), known_moments(traces, n, bounds, method)
+    plan = load_plan(options["plan"]) if "plan" in options else None
+    given, quantity = _over_the_plan(plan, options), quantity_of(planned_function(plan, function))
+    target, files = Target.of(given), CalibrationFiles.of(given)
+    known = _matrix_settings(given, method, files, plan)
+    summand, transform, moments = WantedSum.of(quantity, known, traces, method)
+    encoding = known.encoding(bounds := known.bounds(quantity.domain))
 
-    correction = correction_for(files, _stated(options, known, files), RiskLedger.at(target.confidence))
+    correction = correction_for(files, _stated(given, known, files), RiskLedger.at(target.confidence))
     if faults := correction.unsteady + correction.misfits:
         raise InputError(f"{' '.join(faults)}\nRecord the calibration again. No shot was taken.")
-    known = known.scaled(abs(correction.factor)) if correction.factor else known
-    tuner, notes = _tuner(options, known)
+    known = known.scaled(correction.factor)
+    tuner, notes = _tuner(given, known)
 
     remarks = ["Readouts taken by cvqpe.measure.", *["Analyse them with the same calibration."] * bool(files.sources)]
     with _saving(output, remarks) as logbook, showing_progress() if progress else nullcontext(), task(_NAME) as shots:
@@ -141,22 +144,34 @@ def measure(
         method=method,
         engine="instrument",
         seed=None,  # type: ignore[arg-type]
-        warnings=(*notes, *correction.notes, *finest.warnings(), *verdict),
+        warnings=(*(plan.warnings if plan else ()), *notes, *correction.notes, *finest.warnings(), *verdict),
         files=tuple(map(str, logbook.files)) if logbook else (),
     )
 
 
-def _matrix_settings(options: Mapping[str, Any], method: str, files: CalibrationFiles) -> Settings:
+def _over_the_plan(plan: SavedPlan | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with a limit on the shots, and with the plan's pointer and device."""
+    planned = sum(stage.shots for stage in plan.stages) if plan else 0
+    cap = (
+        {} if "shots" in options else {"max_shots": max(DEFAULT_MAX_SHOTS, min(_BEYOND_THE_PLAN * planned, MOST_SHOTS))}
+    )
+    pointer = {"squeezing_db": plan.squeezing_db, "hardware": plan.device} if plan else {}
+    return cap | planned_options(plan, options, **pointer)
+
+
+def _matrix_settings(
+    options: Mapping[str, Any], method: str, files: CalibrationFiles, plan: SavedPlan | None
+) -> Settings:
     """Those that describe the matrix and the readouts, and not the pointer."""
-    if missing := [name for name in ("size", "bounds") if name not in options]:
+    if not plan and (missing := [name for name in ("size", "bounds") if name not in options]):
         raise InputError(
             f"measure needs {' and '.join(missing)}, since it never sees the matrix.\n"
             "Give --size N, the matrix's rows, and --bounds LO HI, which hold every eigenvalue."
         )
     names = "size", "bounds", "encoding", "scale", "shift", *_OF_THE_READOUTS, *_OF_OWN_UNITS * files.sets_units
-    usual = {} if "scale" in options else {"encoding": "paper" if method == "paper" else "centered"}
+    usual = {} if plan or "scale" in options else {"encoding": "paper" if method == "paper" else "centered"}
     given = usual | {name: options[name] for name in names if name in options}
-    return Settings(Header(_NAME), given, factor=1.0 if files.sets_units else None)
+    return Settings(Header(_NAME), given, planned_matrix(plan), factor=1.0 if files.sets_units else None)
 
 
 def _stated(options: Mapping[str, Any], known: Settings, files: CalibrationFiles) -> Stated:
@@ -173,14 +188,15 @@ def _stated(options: Mapping[str, Any], known: Settings, files: CalibrationFiles
         coupling, own = reference_setting(header, known, usual, encoding)
         return _tuner({**options, "coupling": coupling}, known)[0].preview(own, bounds, 0.0)
 
-    return Stated(whole, responses, whole.limits(responses[0]), response_for)
+    return Stated(whole, responses, lambda factor: known.scaled(factor).limits(responses[0]), response_for)
 
 
 def _with_pointer(known: Settings, response: Response) -> Settings:
     """The settings that `analyze` would have for a file of this response, which it checks in the same way."""
     header = Header(_NAME)
     header.settings = header_settings(response, known.whole("size", 1) or 1, known.units, known.factor)
-    given = {name: known.given.get(name) for name in (*_OF_THE_READOUTS, *_OF_OWN_UNITS)}
+    given = {name: known.values.get(name) for name in (*_OF_THE_READOUTS, *DIGITISER)}
+    given |= {"readout_gain": known.given.get("readout_gain")}
     whole = Settings(header, given, factor=known.factor if known.is_calibrated else None)
     whole.response(ANYWHERE)
     return whole

@@ -1,13 +1,14 @@
 """The result of `analyze` and `measure`, and the checks of a laboratory's readouts that go into it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
-from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
 from cvqpe.estimation.brackets.traces import KnownMoments
 from cvqpe.estimation.estimate import Estimate
+from cvqpe.estimation.functions import LOG, SpectralFunction
 from cvqpe.estimation.outcome import Outcome
 from cvqpe.estimation.readouts import Readouts
 from cvqpe.estimation.run import Run
@@ -17,11 +18,18 @@ from cvqpe.laboratory.forecast import Forecast
 from cvqpe.laboratory.monitor import Findings
 from cvqpe.laboratory.settings import Settings
 from cvqpe.laboratory.traces import contradicted, stated_moments
+from cvqpe.options.declaration import Option
 from cvqpe.pointers.report import PointerReport
 from cvqpe.pointers.response import Response
+from cvqpe.sums.quantities import FUNCTIONS, Quantity
 from cvqpe.sums.result import Record, summary
 
 REGISTER_NOISE = "Register noise mixes eigenvalues within a shot. The interval does not cover the bias from that."
+
+PlannedFunction = Annotated[
+    str | Callable[[Any], Any] | None,
+    Option(f"f: one of {FUNCTIONS}. Python also takes a callable.", "F", shown="the plan's, or log", examples=["log"]),
+]
 
 
 @dataclass(frozen=True)
@@ -91,10 +99,34 @@ class RecordedEstimate(Estimate):
         return [*rows, *noise, matrix, ("run", ", ".join(filter(None, parts)))]
 
 
-def known_moments(traces: Any, n: int, bounds: Bounds, method: str) -> KnownMoments | None:
-    if traces is not None and method == "paper":
-        raise InputError("The paper's method has no use for the traces.\nLeave out --traces or --method.")
-    return None if traces is None else stated_moments(traces, n, bounds)
+class WantedSum(NamedTuple):
+    """f, the way from its mean to the result, and the spectrum's moments if traces were given."""
+
+    function: SpectralFunction
+    transform: MeanTransform
+    moments: KnownMoments | None
+
+    @classmethod
+    def of(cls, quantity: Quantity, known: Settings, traces: Any, method: str) -> "WantedSum":
+        n, bounds = known.whole("size", 1, 1e100) or 1, known.bounds(quantity.domain)
+        function, transform = quantity.within(n, bounds)
+        if traces is not None and method == "paper":
+            raise InputError("The paper's method has no use for the traces.\nLeave out --traces or --method.")
+        moments = None if traces is None else stated_moments(traces, n, bounds)
+        return cls(function, _unscaled(transform, known, function == LOG), moments)
+
+
+def _unscaled(transform: MeanTransform, known: Settings, is_logdet: bool) -> MeanTransform:
+    if not known.values.keys() & {"precondition", "logdet_offset"}:
+        return transform
+    if not is_logdet:
+        raise InputError(
+            "These readouts are of the preconditioned matrix, and only log det can undo that scaling.\n"
+            "Use --function log, or record without --precondition."
+        )
+    if "logdet_offset" not in known.values:
+        raise InputError("A preconditioned matrix needs logdet_offset.\nGive the log det that the scaling took out.")
+    return replace(transform, offset=transform.offset + known.number("logdet_offset", -math.inf))
 
 
 class CheckedRun:
