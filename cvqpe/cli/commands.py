@@ -20,6 +20,7 @@ from cvqpe.options.declaration import Option
 _OUTPUT = {
     "resources": Option("Add what the run would cost on a quantum device.", panel="Output", type=bool),
     "plot": Option("Save a figure (.png, .pdf, .svg).", "FILE", panel="Output", type=Path, flag_type=Path),
+    "wigner": Option("Save a figure of the pointer's Wigner function.", "FILE", panel="Output", flag_type=Path),
     "json": Option("Print one JSON object instead of the table.", panel="Output", type=bool),
 }
 
@@ -34,7 +35,11 @@ def command(function_name: str, *output: str) -> Callable[..., None]:
         values |= {name: paired(values[name]) for name, option in flags if option.kind == PAIRS and values[name]}
         # A flag that may be repeated is a single number when it is given once.
         values |= {name: value[0] for name, value in values.items() if isinstance(value, list) and len(value) == 1}
-        report(lambda: function(source, **values), how)
+        figures = {
+            "plot": lambda result: result,
+            "wigner": lambda density: cvqpe.reduced_state(source, **values | {"seed": density.seed}),
+        }
+        report(lambda: function(source, **values), how, [(how[key], figures[key]) for key in figures if how.get(key)])
 
     parameters = [parameter("source", source, is_argument=True)]
     parameters += [parameter(*each) for each in (*flags, *((name, _OUTPUT[name]) for name in shown))]

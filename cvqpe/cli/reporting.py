@@ -4,8 +4,9 @@ import io
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -34,17 +35,33 @@ def refusals() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
-def report(compute: Callable[[], Any], output: Mapping[str, Any]) -> None:
-    """Act on the `output` flags. The result is printed first, so a figure that fails does not lose it."""
+@contextmanager
+def _from_the_shell() -> Iterator[None]:
+    with called_from("shell"), showing_progress(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", CvqpeWarning)  # the result carries them
+        yield
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        typer.echo(f"Warning: {message}", err=True)
+
+
+def report(
+    compute: Callable[[], Any], output: Mapping[str, Any], figures: Sequence[tuple[Path, Callable[[Any], Any]]]
+) -> None:
+    """Act on the `output` flags. The result is printed first, so a figure that fails does not lose it.
+
+    Each of the `figures` is a file, and a function that gives what to draw there from the result.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page may lack ± or ·
     with refusals():
-        if output.get("plot"):
+        for path, _ in figures:
             from cvqpe.plotting.plots import check_destination, plot  # which loads every kind of result
 
-            check_destination(output["plot"])
-        with called_from("shell"), showing_progress(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", CvqpeWarning)  # the result carries them
+            check_destination(path)
+        with _from_the_shell():
             result = compute()
         extra = {"resources": resources(getattr(result, "rows", [result])[0])} if output.get("resources") else {}
         if output["json"]:
@@ -53,9 +70,11 @@ def report(compute: Callable[[], Any], output: Mapping[str, Any]) -> None:
             )
         else:
             typer.echo("\n\n".join(map(str, (result, *extra.values()))))
-        for message in result.warnings:
-            typer.echo(f"Warning: {message}", err=True)
-        if output.get("plot"):
-            plot(result, output["plot"])
+        _warn(result.warnings)
+        for path, subject in figures:
+            with _from_the_shell():
+                drawn = subject(result)
+                plot(drawn, path)
+            _warn(message for message in drawn.warnings if message not in result.warnings)
     if not getattr(result, "converged", True) or getattr(result, "failed", False):
         raise typer.Exit(TARGET_MISSED)

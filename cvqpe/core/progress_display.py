@@ -1,16 +1,18 @@
-"""Progress on stderr: a bar on a terminal, and an occasional line in a log. Quick work shows nothing."""
+"""Progress: a bar on a terminal or in a notebook, and an occasional line in a log. Quick work shows nothing."""
 
 import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from threading import Event, Thread
 
 from cvqpe.core.progress import Task, watch
 
 QUIET_SECONDS = 1.5
 _LOG_EVERY, _REDRAW_EVERY = 10.0, 0.1  # seconds
+_is_showing = ContextVar("is_showing", default=False)
 
 
 def _label(task: Task) -> str:
@@ -57,14 +59,35 @@ def _draw(running: list[Task], finished: Event) -> None:
                 bars.update(bar, description=_label(task), completed=task.done, total=task.total)
 
 
+def in_notebook() -> bool:
+    """Whether this is a Jupyter kernel. One has IPython loaded already, so nothing is imported."""
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+def _display(running: list[Task], finished: Event) -> None:
+    """One output of the notebook's cell, which is updated in place and left empty. It needs no widgets."""
+    from html import escape
+
+    handle = sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True)
+    while not finished.wait(3 * _REDRAW_EVERY):
+        for task in running[-1:]:
+            line = _line(task, time.monotonic() - task.started)
+            value = f' value="{min(task.done / task.total, 1):.3f}"' if task.total and task.done else ""
+            handle.update({"text/html": f"<progress{value}></progress> {escape(line)}", "text/plain": line}, raw=True)
+    handle.update({"text/html": "", "text/plain": ""}, raw=True)
+
+
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Watch from another thread, since the longest steps are single calls into LAPACK."""
-    finished = Event()
+    """Watch from another thread, since the longest steps are single calls into LAPACK. Nested calls add nothing."""
+    if _is_showing.get():
+        yield
+        return
+    finished, token = Event(), _is_showing.set(True)
 
     def show() -> None:
         if not finished.wait(QUIET_SECONDS):
-            (_draw if sys.stderr.isatty() else _log)(running, finished)
+            (_display if in_notebook() else _draw if sys.stderr.isatty() else _log)(running, finished)
 
     with watch() as running:
         watcher = Thread(target=show, daemon=True)
@@ -72,5 +95,6 @@ def showing_progress() -> Iterator[None]:
         try:
             yield
         finally:
+            _is_showing.reset(token)
             finished.set()
             watcher.join()

@@ -4,11 +4,13 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, TypeVar, cast, get_args
 
 from cvqpe.core import checks
 from cvqpe.core.errors import InputError, warn
+from cvqpe.core.progress_display import in_notebook, showing_progress
 from cvqpe.options.declaration import Option, declared, option_of
 from cvqpe.options.spelling import flag, respelled, with_keywords
 
@@ -18,6 +20,7 @@ _REMEDIES = {
     "n": "Did you mean size?",
     "json": "Call the result's to_dict().",
     "plot": "Call cvqpe.plot(result, path).",
+    "wigner": "Call cvqpe.plot(cvqpe.reduced_state(A), path).",
     "resources": "Call cvqpe.resources(result).",
 }
 
@@ -30,8 +33,9 @@ def options_of(function: Callable[..., Any]) -> dict[str, Option]:
 def public(*, header: Collection[str] = ()) -> Callable[[Function], Function]:
     """Decorate a function whose parameters are all declared options, the last perhaps as `**options: Unpack[...]`.
 
-    It receives the options that were given and are not None, checked. Its result's warnings are raised. `header` names
-    the settings that a file supplies: they have no default, and each is a keyword even if it is not declared.
+    It receives the options that were given and are not None, checked. Its result's warnings are raised, and a notebook
+    shows its progress. `header` names the settings that a file supplies: they have no default, and each is a keyword
+    even if it is not declared.
     """
 
     def decorate(function: Function) -> Function:
@@ -52,7 +56,8 @@ def public(*, header: Collection[str] = ()) -> Callable[[Function], Function]:
             own = [str(value) for value in given.values() if isinstance(value, str | os.PathLike)]
             spell = functools.partial(respelled, names=flags, own=own)
             try:
-                result = _reworded(function(**_checked(given, options, header)), spell)
+                with showing_progress() if in_notebook() and given.get("progress", True) else nullcontext():
+                    result = _reworded(function(**_checked(given, options, header)), spell)
             except InputError as refusal:
                 refusal.args = (spell(str(refusal)),)
                 raise

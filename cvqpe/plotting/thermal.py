@@ -1,36 +1,51 @@
-"""The figure of a partition function's curve."""
+"""A partition function's curve: a panel for each quantity against β, and one for their errors."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cvqpe.core.arrays import Floats
+from cvqpe.plotting.style import ALERT, PALETTE, caution, legend_below
 from cvqpe.sums.thermal import ThermalCurve
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
-_PANELS = ("log Z", "free_energy", "mean_energy", "heat_capacity", "thermal_entropy")
+QUANTITIES = ("log Z", "free_energy", "mean_energy", "heat_capacity", "thermal_entropy")
 
 
-def draw_curve(figure: "Figure", curve: ThermalCurve, color: str, exact_color: str) -> None:
-    """A panel for each quantity against β, and one for the errors, which are mostly too small to see in the others."""
-    rows = sorted(curve.rows, key=lambda row: row.beta)
-    *panels, errors = figure.subplots(2, 3, sharex=True).flat
-    for axes, name in zip(panels, _PANELS, strict=True):
-        results = [(row.beta, getattr(row, name, row)) for row in rows]
-        table = [(beta, result.value, *result.interval) for beta, result in results if result is not None]
-        beta, value, low, high = np.reshape(table, (-1, 4)).T
-        label = name.replace("_", " ")
-        axes.errorbar(beta, value, (value - low, high - value), fmt="o-", color=color, markersize=3, capsize=2)
-        axes.set_title(label)
+def _series(curve: ThermalCurve, name: str) -> Floats:
+    """Four rows: β in ascending order, the value, and the ends of its interval."""
+    results = [(row.beta, getattr(row, name, row)) for row in sorted(curve.rows, key=lambda row: row.beta)]
+    return np.reshape([(beta, each.value, *each.interval) for beta, each in results if each is not None], (-1, 4)).T
+
+
+def _label_beta(axes: "Axes", curve: ThermalCurve) -> None:
+    betas = [row.beta for row in curve.rows]
+    axes.set(xlabel="inverse temperature β", xscale="log" if 0 < 50 * min(betas) < max(betas) else "linear")
+
+
+def draw_quantity(axes: "Axes", curve: ThermalCurve, name: str) -> None:
+    """Each quantity has the colour that it has among the errors."""
+    (beta, value, low, high), color = _series(curve, name), PALETTE[QUANTITIES.index(name)]
+    axes.errorbar(beta, value, (value - low, high - value), fmt="o-", color=color, markersize=4, capsize=3)
+    axes.set_title(name.replace("_", " "), color=color, weight="bold")
+    _label_beta(axes, curve)
+    if name != QUANTITIES[0]:
+        return
+    if curve.rows[0].exact is not None:
+        axes.plot(*np.array([(row.beta, row.exact) for row in curve.rows]).T, "x", color=ALERT, label="exact")
+        legend_below(axes)
+    if not curve.converged:
+        caution(axes, "target not met")
+
+
+def draw_half_widths(axes: "Axes", curve: ThermalCurve) -> None:
+    """They are mostly too small to see in the other panels."""
+    for name, color in zip(QUANTITIES, PALETTE, strict=False):
+        beta, value, low, high = _series(curve, name)
         widths = np.maximum(value - low, high - value)
-        errors.semilogy(beta[widths > 0], widths[widths > 0], ".-", label=label)
-    if rows[0].exact is not None:
-        panels[0].plot([row.beta for row in rows], [row.exact for row in rows], "x", color=exact_color, label="exact")
-        panels[0].legend(frameon=False)
-    if rows[0].beta > 0 and rows[-1].beta > 50 * rows[0].beta:
-        errors.set_xscale("log")
-    errors.set_title(f"half-width of the {100 * rows[0].confidence:.10g}% interval")
-    errors.legend(frameon=False, fontsize="small")
-    figure.supxlabel("β")
-    figure.suptitle(f"{rows[0].shots:,} shots on the {rows[0].pointer.kind} pointer")
+        axes.semilogy(beta[widths > 0], widths[widths > 0], ".-", color=color)
+    first = curve.rows[0]
+    axes.set_title(f"{100 * first.confidence:.10g}% half-widths, from {first.shots:,} shots")
+    _label_beta(axes, curve)

@@ -135,7 +135,9 @@ class Tuner(ABC):
 
     def fock_pointer(self) -> "Pointer":
         """The pointer, held to its Fock levels at any size."""
-        raise InputError("The reduced state is in the Fock basis.\nUse a FockPointer.")
+        raise InputError(
+            "The reduced state and its Wigner function are computed on Fock levels.\nUse --pointer fock or auto."
+        )
 
     def with_whole_state(self) -> "Tuner":
         """A tuner whose responses can `drive` the register, for an engine that evolves the joint state."""

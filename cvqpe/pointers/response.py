@@ -224,6 +224,10 @@ class Response(ABC):
     def displacement(self, eigenvalues: Any) -> Any:
         return self.coupling * (self.encoding.scale * eigenvalues + self.encoding.shift)
 
+    def mode_position(self, eigenvalue: float) -> float:
+        """The mode's mean x at the end of the coupling, before any detector, if it is not truncated."""
+        return self.displacement(eigenvalue)
+
     def _refusal(self, lacks: str, remedy: str) -> InputError:
         return InputError(f"The {self.kind} pointer {lacks}.\n{remedy}")
 

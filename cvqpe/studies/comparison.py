@@ -54,6 +54,11 @@ class ComparisonRow:
         return self.pointer.window or self.pointer.kind
 
     @property
+    def name(self) -> str:
+        """The label, with the kind of ancilla."""
+        return f"qumode, {self.label}" if self.resources.qumodes else f"qubits, {self.label} window"
+
+    @property
     def total_time(self) -> float:
         """The total rms evolution time: the mean over the seeds, or the forecast."""
         return (self.measured or self.resources).total_rms_time
@@ -72,7 +77,7 @@ class ComparisonRow:
         qumode = f"{cutoff:.4g} levels" if cutoff else f"mode ≈ {resources.equivalent_qubits} qubits"
         ratio = self.total_time / least
         cells = [
-            self.label,
+            self.name,
             qumode if resources.qumodes else f"{resources.ancilla_qubits} qubits",
             str(sum(not stage.pilot_only for stage in self.stages)),
             f"{resources.shots:,}" if resources.shots < 10**7 else f"{resources.shots:.2e}",

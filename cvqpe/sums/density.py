@@ -1,5 +1,6 @@
 """The pointer after the coupling, with no shots: its readout density, its state and its Wigner function."""
 
+import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Unpack
@@ -7,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvqpe.core import checks
 from cvqpe.core.arrays import Floats, Numbers
 from cvqpe.core.errors import InputError
 from cvqpe.core.table import table
@@ -16,6 +18,7 @@ from cvqpe.estimation.trotter_report import TrotterReport
 from cvqpe.options.boundary import public
 from cvqpe.pointers.catalog import as_pointer
 from cvqpe.pointers.qumode.wigner import wigner
+from cvqpe.pointers.qumode.xanadu import strawberryfields
 from cvqpe.pointers.response import Response
 from cvqpe.simulation.engines.engine import EngineRequest
 from cvqpe.simulation.engines.simulation import Simulation
@@ -97,6 +100,7 @@ class ReducedState(_PointerResult):
     """
 
     matrix: Numbers
+    _positions: tuple[float, float] = field(default=(0.0, 1.0))  # the mean x that each of the bounds would give
 
     def wigner(self, x: ArrayLike, p: ArrayLike) -> Floats:
         """W[j, i] at (x[i], p[j]), with ħ = 1. That is the layout of QuTiP's `wigner` and of `contourf`."""
@@ -104,6 +108,35 @@ class ReducedState(_PointerResult):
         if any(axis.ndim != 1 or not np.isfinite(axis).all() for axis in axes):
             raise InputError("x and p must be one-dimensional and finite.\nGive the grid's axes, not a mesh.")
         return wigner(self.matrix, *axes)
+
+    def moments(self, *, hbar: float) -> tuple[Floats, Floats]:
+        """The means of (x, p) and their covariance matrix, in units where the vacuum's variance is `hbar`/2.
+
+        These are the `mu` and `cov` of The Walrus, whose default is hbar=2. They describe a Gaussian state fully, but
+        the pointer is in a mixture of such states, one for each eigenvalue.
+        """
+        hbar, levels = checks.number("hbar", hbar, 0, exclusive=True), np.arange(len(self.matrix))
+        lowered = complex(np.sqrt(levels[1:]) @ self.matrix.diagonal(-1))  # ⟨a⟩
+        skew = np.sqrt(levels[2:] * levels[1:-1]) @ self.matrix.diagonal(-2) - lowered**2
+        energy = levels @ self.matrix.diagonal().real + 0.5 - abs(lowered) ** 2
+        covariance = np.array([[energy + skew.real, skew.imag], [skew.imag, energy - skew.real]])
+        return np.sqrt(2 * hbar) * np.array([lowered.real, lowered.imag]), hbar * covariance
+
+    def to_qutip(self) -> Any:
+        """The state as a `qutip.Qobj`. QuTiP's `position`, `momentum` and `wigner` have ħ = 1, as cvqpe does."""
+        try:
+            qutip = importlib.import_module("qutip")
+        except ImportError as error:
+            raise InputError(f"QuTiP cannot be imported: {error}.\nRun `pip install qutip`.") from None
+        return qutip.Qobj(self.matrix)
+
+    def to_strawberryfields(self) -> Any:
+        """The state as a `BaseFockState` of Strawberry Fields.
+
+        Its quadratures are in the units of the current `sf.hbar`. At the default of 2, they are √2 times cvqpe's.
+        """
+        states = strawberryfields().backends.states
+        return states.BaseFockState(self.matrix.astype(complex), 1, False, len(self.matrix))
 
     def __repr__(self) -> str:
         purity = np.sum(np.abs(self.matrix) ** 2)
@@ -138,6 +171,14 @@ def readout_density(A: Matrix, **options: Unpack[SimulationOptions]) -> ReadoutD
 
     A coupling or bits left open are chosen to resolve a hundredth of the bounds' width.
     The seed matters only to the Chebyshev engine's probes.
+
+    With B = A and a coupling of 2, the eigenvalues 1 and 3 put peaks at x = 2 and 6, so the mean readout is 4:
+
+    >>> import cvqpe
+    >>> import numpy as np
+    >>> readout = cvqpe.readout_density([[2, 1], [1, 2]], coupling=2, encoding="none")
+    >>> round(float(np.trapezoid(readout.x * readout.density, readout.x)), 3)
+    4.0
     """
     response, simulation, common = _couple(A, options, whole_state=False)
     x, density = simulation.final_state(response.actual).density(response.actual)
@@ -149,9 +190,18 @@ def readout_density(A: Matrix, **options: Unpack[SimulationOptions]) -> ReadoutD
 
 @public()
 def reduced_state(A: Matrix, **options: Unpack[SimulationOptions]) -> ReducedState:
-    """The Fock pointer's state after the coupling and before the readout."""
+    """Compute the Fock pointer's state after the coupling and before the readout. `plot` draws its Wigner function.
+
+    Two eigenvalues leave the pointer in an even mixture of two states that barely overlap, so its purity is 1/2:
+
+    >>> import cvqpe
+    >>> state = cvqpe.reduced_state([[2, 1], [1, 2]], coupling=2, encoding="none")
+    >>> round(float((state.matrix @ state.matrix).trace().real), 3)
+    0.5
+    """
     given = as_objects({"pointer": "fock", **options})
     pointer = as_pointer(given["pointer"]).on().fock_pointer()
     response, simulation, common = _couple(A, given | {"pointer": pointer}, whole_state=True)
     matrix = simulation.final_state(response.actual).matrix(response.actual)
-    return ReducedState(matrix=matrix, **common)
+    low, high = map(response.actual.mode_position, response.bounds)
+    return ReducedState(matrix=matrix, _positions=(low, high), **common)

@@ -6,6 +6,7 @@ import lzma
 import math
 import os
 import shutil
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ from cvqpe.laboratory.simulation import SimulationError
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
 from cvqpe.pointers.catalog import as_pointer
+from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.report import PointerReport
 from cvqpe.pointers.response import Mixture, Response
 from cvqpe.pointers.shots import Source
@@ -39,6 +41,7 @@ from cvqpe.simulation.setup import Matrix, ShotOptions
 from cvqpe.sums.described import DescribedShot, checked_output
 from cvqpe.sums.job import Job, Method
 from cvqpe.sums.quantities import Function, quantity_of
+from cvqpe.sums.result import Histogram
 
 # Validity: the last decimal written, as a share of a readout bin. The header states the error that this leaves.
 _PRINTED = 1e-7
@@ -72,10 +75,11 @@ class Sample(DescribedShot):
     units: str
     engine: str
     seed: int
+    _record: Any = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` accepts, without the readouts and the settings."""
-        values = {key: value for key, value in vars(self).items() if key not in ("readouts", "settings")}
+        values = {key: value for key, value in vars(self).items() if key not in ("readouts", "settings", "_record")}
         return values | self._plain()
 
     def __repr__(self) -> str:
@@ -117,6 +121,13 @@ def sample(
     The pointer and the engine's accuracy are those that `spectral_sum` takes for this function and target with one
     stage. The readouts are independent, and serve any other function too. Without `output`, they are returned as an
     array. Offsets and ranges are in `units` when given as keywords, and always have ħ = 1 in a `Noise`.
+
+    >>> import cvqpe
+    >>> recorded = cvqpe.sample([[2, 1], [1, 2]], 20_000, epsilon=0.05, seed=0)
+    >>> recorded.readouts.shape
+    (20000,)
+    >>> round(cvqpe.analyze(recorded, epsilon=0.05).value, 1)  # log det = log 3
+    1.1
     """
     units, quantity = checked_units(units), quantity_of(function)
     given = rescaled_noise(options, 1 / UNITS[units])
@@ -147,9 +158,10 @@ def sample(
             settings |= _simulator_settings(simulation, job, function, source.error + rounding)
         _require_room(path, shots, decimals + 3 + math.log10(1 + factor * source.farthest))
 
-        # A zero-coupling run must be independent of the run that it calibrates, even under the same seed.
-        chunks = _chunks(source, shots, factor, np.random.default_rng([setup.seed, 1 + bool(zero_coupling)]))
         report = response.report(*simulation.mean_and_variance())
+        rng = _generator(setup.seed, report, response.encoding, zero_coupling)
+        first = factor * source.draw(min(CHUNK, shots), rng)
+        chunks = _chunks(first, source, shots, factor, rng)
         readouts = _gathered(chunks, shots) if file is None else None
         if file is not None:
             file.write((header.written(settings, _remarks(report)) + header.heading(response.discrete)).encode())
@@ -170,7 +182,25 @@ def sample(
         encoding=response.encoding,
         pointer=report,
         warnings=(*setup.warnings(), *response.warnings()),
+        _record=(*_histogram(response, first / factor, factor), None if zero_coupling else simulation.spectrum()),
     )
+
+
+def _generator(seed: int, pointer: PointerReport, encoding: Encoding, zero_coupling: bool) -> np.random.Generator:
+    """Samples at different settings may be analysed together, so they must be independent even under one seed."""
+    figures = pointer.coupling, pointer.squeezing_db, pointer.bits, encoding.scale, round(encoding.shift, 9) + 0.0
+    setting = " ".join(f"{figure or 0:.6g}" for figure in figures) + str(pointer.window)
+    return np.random.default_rng([seed, 1 + bool(zero_coupling), zlib.crc32(setting.encode())])
+
+
+def _histogram(response: Response, x: Floats, factor: float) -> tuple[Histogram, float, float]:
+    """For a plot: the readouts `x` in A's units, and the slope and offset that lead back to the sample's own units."""
+    bins, counts = np.unique(np.rint(response.positions(x)).astype(np.int64), return_counts=True)
+    histogram = Histogram(response.lattice.centers(bins), counts, response.lattice.step, response.resolution)
+    if response.discrete:
+        return histogram, response.encoding.scale, response.encoding.shift
+    slope = factor * response.slope
+    return histogram, slope, -slope * float(response.calibrated(np.zeros(1))[0])
 
 
 def _shots_for_target(job: Job, run: Run, settings: dict[str, Any]) -> int | None:
@@ -253,10 +283,10 @@ def _remarks(report: PointerReport) -> list[str]:
     return [f"Simulated readouts. The device really had (at hbar=1): {figures}. No analysis is told that."]
 
 
-def _chunks(source: Source, shots: int, factor: float, rng: np.random.Generator) -> Iterator[Floats]:
+def _chunks(first: Floats, source: Source, shots: int, factor: float, rng: np.random.Generator) -> Iterator[Floats]:
     with progress.task("Recording readouts", shots) as task:
         for start in range(0, shots, CHUNK):
-            yield factor * source.draw(min(CHUNK, shots - start), rng)
+            yield factor * source.draw(min(CHUNK, shots - start), rng) if start else first
             task.done += CHUNK
 
 

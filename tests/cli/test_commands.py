@@ -92,7 +92,11 @@ def test_plot_saves_a_figure(command, tmp_path):
 def test_the_figure_shows_every_readout_and_ends_at_the_estimate():
     estimate = cvqpe.logdet(EXAMPLE, stages=1, seed=0)
     histogram, convergence = cvqpe.plot(estimate).axes
-    assert [patch.get_data().values.sum() for patch in histogram.patches] == pytest.approx([1, 1])
+    spectrum, readouts = (patch.get_data() for patch in histogram.patches)
+    drawn = np.average(readouts.edges[1:] + readouts.edges[:-1], weights=readouts.values - readouts.baseline) / 2
+    (taken,) = estimate._record.histograms
+    assert drawn == pytest.approx(np.average(taken.readouts, weights=taken.counts), rel=5e-3)
+    assert "off the axis" not in histogram.patches[1].get_label() and spectrum.values.max() < readouts.baseline
     assert convergence.lines[0].get_ydata()[-1] == estimate.value
 
 

@@ -31,7 +31,7 @@ def test_every_released_flag_still_exists(line):
 @pytest.mark.parametrize("command", [name for name in COMMANDS if name != "devices"])
 def test_every_flag_is_a_keyword_that_the_help_describes(command):
     function = getattr(cvqpe, COMMANDS[command][0])
-    keywords = {name[2:].replace("-", "_") for name in flags_of(command)} - {"json", "plot", "resources"}
+    keywords = {name[2:].replace("-", "_") for name in flags_of(command)} - {"json", "plot", "resources", "wigner"}
     assert keywords and keywords <= set(inspect.signature(function).parameters)
     text = pydoc.render_doc(function, renderer=pydoc.plaintext)
     assert [name for name in keywords if f"    {name}: " not in text] == []

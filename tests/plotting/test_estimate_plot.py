@@ -31,7 +31,7 @@ def test_each_counted_stage_has_a_lane_that_is_blurred_by_its_resolution():
 def test_stages_that_span_decades_get_a_logarithmic_axis_and_say_what_is_off_it():
     estimate = cvqpe.logdet(np.diag(np.geomspace(1, 1e4, 30)), pointer="gaussian", epsilon=0.03, seed=0)
     readouts, convergence = cvqpe.plot(estimate).axes
-    coarsest, *_, finest, _ = (label for label, _, _ in lanes(readouts))
+    coarsest, *_, finest = (label for label, _, _ in lanes(readouts))
     assert readouts.get_xscale() == "asinh"
     assert "off the axis" in coarsest and "off the axis" not in finest
     assert tuple(convergence.lines[0].get_xydata()[-1]) == (estimate.shots - estimate.setup_shots, estimate.value)

@@ -65,7 +65,7 @@ def test_the_command_prints_a_normalised_density_on_a_grid_that_resolves_it(poin
 
 
 def test_a_reduced_state_needs_the_fock_pointer():
-    with pytest.raises(cvqpe.InputError, match="FockPointer"):
+    with pytest.raises(cvqpe.InputError, match='pointer="fock"'):
         cvqpe.reduced_state(np.eye(2), pointer="gaussian")
 
 

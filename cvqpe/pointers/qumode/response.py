@@ -111,6 +111,9 @@ class QumodeResponse(Response):
         nominal = self._nominal
         return Ruler.fitted(self.calibration, nominal._lowest, nominal.feature / 2)
 
+    def mode_position(self, eigenvalue: float) -> float:
+        return self.signal.in_phase(self.displacement(eigenvalue)) / math.sqrt(self.noise.efficiency)
+
     def calibrated(self, x: Any) -> Any:
         return self.bounds.low + (x - self._nominal._lowest) / self._nominal.slope
 

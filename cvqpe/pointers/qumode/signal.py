@@ -120,15 +120,16 @@ class Signal:
         """The mean raw readout per unit of displacement."""
         return self.noise.readout_gain * self.pull * self.mean_cosine
 
-    def _in_phase(self, displacement: float) -> float:
+    def in_phase(self, displacement: float) -> float:
+        """The mean signal without phase noise."""
         return self.scale * math.exp(-self.noise.mode_dephasing / 2) * self.source.moments.x + self.pull * displacement
 
     def mean(self, displacement: float) -> float:
-        return self._in_phase(displacement) * self.mean_cosine
+        return self.in_phase(displacement) * self.mean_cosine
 
     def spread(self, displacement: float) -> float:
         """The rms width that phase noise adds to a displaced pointer, through cos θ."""
-        return abs(self._in_phase(displacement) * math.expm1(-(self.noise.phase_noise**2))) / math.sqrt(2)
+        return abs(self.in_phase(displacement) * math.expm1(-(self.noise.phase_noise**2))) / math.sqrt(2)
 
     def dephasing_spread(self, displacement: float) -> float:
         """The rms width that mode dephasing adds to a displaced pointer."""

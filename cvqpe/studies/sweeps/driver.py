@@ -10,6 +10,7 @@ from cvqpe.core.errors import InputError
 from cvqpe.studies.sweeps import preflight
 from cvqpe.studies.sweeps.cluster import ClusterPool
 from cvqpe.studies.sweeps.dispatch import Dispatch
+from cvqpe.studies.sweeps.figures import Painter
 from cvqpe.studies.sweeps.report import write_report
 from cvqpe.studies.sweeps.rows import each_row, write_csv
 from cvqpe.studies.sweeps.sources import File
@@ -51,7 +52,8 @@ def drive(source: object, output: Any, workers: int | None, scheduler: Any, dry_
             write_csv(csv, summary.columns, (row for row, _ in each_row(study, store)))
             write_report(report, summary, store)
     counts = {"points": study.size, "reused": store.reused, "failed": summary.failed, "missed": summary.missed}
-    return counts | {"csv": csv, "report": report, "warnings": (*notes, *summary.warnings())}
+    files = {"csv": csv, "report": report}
+    return counts | files | {"_curves": Painter(summary).cost_curves(), "warnings": (*notes, *summary.warnings())}
 
 
 def _folder(output: Any) -> Path:

@@ -41,6 +41,16 @@ class Picture:
     svg: bytes
 
 
+@dataclass(frozen=True, eq=False)
+class CostCurves:
+    """One cost in the first panel, and the share of its repeats that were within reach, with the shape (up, across)."""
+
+    label: str
+    layout: PageLayout
+    values: Floats
+    reach: Floats
+
+
 @contextmanager
 def _styled() -> Iterator[None]:
     """Set the user's Matplotlib settings aside, so that a study's figures look the same everywhere."""
@@ -77,6 +87,11 @@ class Painter:
             curves += [self._curves(label, median + hollow, values) for label, values in costs]
             maps = [self._heat_map(label, median, values) for label, values in costs if len(self.layout.up) > 1]
             return {"Feasible region": [self._region()], "Curves": curves, "Heat maps": maps}
+
+    def cost_curves(self) -> tuple[CostCurves, ...]:
+        """What `cvqpe.plot` draws of a study."""
+        firsts = ((label, values[0]) for label, values in self._costs() if np.isfinite(values[0]).any())
+        return tuple(CostCurves(label, self.layout, values, self._reach[0]) for label, values in firsts)
 
     def _costs(self) -> Iterator[tuple[str, Floats]]:
         summary = self._summary
@@ -122,41 +137,17 @@ class Painter:
 
     def _curves(self, label: str, caption: str, values: Floats, ends: list[Floats] | None = None) -> Picture:
         """One curve for each value of the second axis. With error bars, `ends`, the scale is linear, not log."""
-        from matplotlib import colormaps
-        from matplotlib.lines import Line2D
-
         figure, panels = self._figure(label)
-        across, up = self.layout.across, self.layout.up
+        up = self.layout.up
         drawn = spread(len(up), MOST_CURVES)
-        shades = colormaps["viridis"](np.linspace(0, 0.85, len(drawn)))
-        colors = colormaps["tab10"](range(len(drawn))) if up.numbers is None else shades
-        x = np.arange(len(across), dtype=float) if across.numbers is None else across.numbers
-        line: Any = "" if across.numbers is None else "-"
         for p, axes in enumerate(panels):
-            _scale_across(axes, across)
-            if ends is None:
-                axes.set_yscale("log")
-                _plain_powers(axes.yaxis)
-            for k, (i, color) in enumerate(zip(drawn, colors, strict=True)):
-                y, is_out = values[p, i], self._reach[p, i] < 1
-                at = _set_apart(x, across, (k + 0.5) / len(drawn) - 0.5) if ends or across.numbers is None else x
-                size = 4.5 if len(across) <= _MOST_MARKERS else 2
-                axes.plot(at, y, color=color, linestyle=line, linewidth=1.3, marker=_MARKERS[k], markersize=size)
-                if is_out.any():
-                    axes.plot(at[is_out], y[is_out], _MARKERS[k], color=color, markerfacecolor="white", markersize=size)
-                if ends is not None:
-                    axes.vlines(at, ends[0][p, i], ends[1][p, i], color=color, linewidth=1, alpha=0.55)
-            axes.grid(alpha=0.25)
+            lines = draw_curves(axes, self.layout, values[p], self._reach[p], ends and [end[p] for end in ends])
         shown = np.array([each[:, drawn] for each in (values, *(ends or ()))])
         for axes in panels:
             axes.set_ylim(_limits(shown, is_logarithmic=ends is None))
         if len(up) > 1:
-            handles = [
-                Line2D([], [], color=color, marker=_MARKERS[k], linestyle=line) for k, color in enumerate(colors)
-            ]
             # A label that begins with _ would be hidden.
-            labels = [f"\xa0{up.labels[i]}" for i in drawn]
-            _legend(figure, handles, labels, up.name)
+            _legend(figure, [line for line, _ in lines], [f"\xa0{value}" for _, value in lines], up.name)
         return _picture(label, caption, figure)
 
     def _mapped(self, values: Floats, **style: Any) -> tuple["Figure", list["Axes"], Any]:
@@ -208,6 +199,36 @@ class Painter:
             np.isnan(values).any()
         )
         return _picture(label, caption + notes, figure)
+
+
+def draw_curves(
+    axes: "Axes", layout: PageLayout, values: Floats, reach: Floats, ends: list[Floats] | None = None
+) -> list[tuple[Any, str]]:
+    """Draw one panel's curves. Returns each one's line, and its value of the second axis."""
+    from matplotlib import colormaps
+
+    across, up = layout.across, layout.up
+    drawn, lines = spread(len(up), MOST_CURVES), []
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(drawn)))
+    colors = colormaps["tab10"](range(len(drawn))) if up.numbers is None else shades
+    x = np.arange(len(across), dtype=float) if across.numbers is None else across.numbers
+    style: Any = "" if across.numbers is None else "-"
+    _scale_across(axes, across)
+    if ends is None:
+        axes.set_yscale("log")
+        _plain_powers(axes.yaxis)
+    for k, (i, color) in enumerate(zip(drawn, colors, strict=True)):
+        y, is_out = values[i], reach[i] < 1
+        at = _set_apart(x, across, (k + 0.5) / len(drawn) - 0.5) if ends or across.numbers is None else x
+        size = 4.5 if len(across) <= _MOST_MARKERS else 2
+        (line,) = axes.plot(at, y, color=color, linestyle=style, linewidth=1.3, marker=_MARKERS[k], markersize=size)
+        lines.append((line, up.labels[i]))
+        if is_out.any():
+            axes.plot(at[is_out], y[is_out], _MARKERS[k], color=color, markerfacecolor="white", markersize=size)
+        if ends is not None:
+            axes.vlines(at, ends[0][i], ends[1][i], color=color, linewidth=1, alpha=0.55)
+    axes.grid(alpha=0.25)
+    return lines
 
 
 def _limits(values: Floats, *, is_logarithmic: bool, margin: float = 0.06) -> tuple[float, float]:

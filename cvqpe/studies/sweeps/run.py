@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,6 +30,7 @@ class Sweep(Tabulated):
     csv: Path | None = None
     report: Path | None = None
     warnings: tuple[str, ...] = ()
+    _curves: tuple[Any, ...] = field(default=(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` accepts."""
