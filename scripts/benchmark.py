@@ -38,7 +38,7 @@ def main() -> int:
         importlib.import_module(f"benchmarks.{case}").run(*given)
         return 0
 
-    libraries = ("numpy", "scipy", "numba", "qutip", "strawberryfields", "imate", "qiskit-aer")
+    libraries = ("numpy", "scipy", "numba", "qutip", "strawberryfields", "imate", "qiskit-aer", "cvxopt", "quspin")
     print(f"{len(os.sched_getaffinity(0))} cores, {platform.machine()}, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in libraries))
     options = ["--matrix", str(arguments.matrix)] if arguments.matrix else []

@@ -1,10 +1,13 @@
 """Timing, memory and verdicts, shared by the cases."""
 
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,16 @@ from typing import Any
 import numpy as np
 
 SHIFT = 0.08
+PROJECT, FIRST_RELEASE = Path(__file__).parents[2], "acea271"
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder that holds version 0.1, taken from the repository's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "cvqpe"], cwd=PROJECT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
 
 
 def forget() -> None:
@@ -59,6 +72,6 @@ def verdict(what: str, ratio: float, *, at_least: float | None = None, at_most: 
     print(f"{what}: {ratio:,.{0 if ratio > 100 else 2}f} (target {target}: {'met' if met else 'MISSED'})")
 
 
-def laplacian_eigenvalues(side: int) -> np.ndarray:
+def laplacian_eigenvalues(side: int, shift: float = SHIFT, dimensions: int = 2) -> np.ndarray:
     line = 4 * np.sin(np.pi * np.arange(1, side + 1) / (2 * (side + 1))) ** 2
-    return (line[:, None] + line + SHIFT).ravel()
+    return sum(np.ix_(*[line] * dimensions), shift).ravel()

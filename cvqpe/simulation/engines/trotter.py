@@ -179,7 +179,7 @@ class _QubitCircuit(TrotterEvolution):
     def _eigenphases(self, device: DigitalResponse) -> Mixture:
         """The circuit's eigenphases in A's units, each taken within half a turn of the bounds' centre."""
         n, turn = 1 << self.formula.paulis.qubits, 2 * math.pi * device.encoding.scale
-        with progress.task("Diagonalising the circuit's U"), machine.serial_blas(n < 400):
+        with progress.task("Diagonalising the circuit's U", seconds=4e-9 * n**3), machine.serial_blas(n < 400):
             step = self.formula.step_matrices(np.array([-turn / self.steps]))[0]
             phases = self.steps * np.angle(np.linalg.eigvals(step))
         phases += turn * (self.formula.paulis.identity - device.bounds.center)

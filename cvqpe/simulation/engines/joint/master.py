@@ -23,11 +23,12 @@ def pointer_after(drive: Numbers, norm: float, mode: OpenMode, noise: Noise) -> 
     start = mode.mode.start
     is_real = not (mode.kerr or drive.dtype.kind == "c" or start.imag.any())
     size = float(n * d) ** 2 * (1 if is_real else 2)
+    seconds = Series.products(frequency, decay) * size * (4e-9 + 1e-10 * n)
     machine.require(
         f"The joint master equation on {n} rows and {d} levels",
         REMEDY,
         memory=56 * size,
-        seconds=Series.products(frequency, decay) * size * (4e-9 + 1e-10 * n),
+        seconds=seconds,
     )
     series = Series.covering(frequency, decay)
     dtype, factor = float if is_real else complex, series.factor
@@ -47,7 +48,7 @@ def pointer_after(drive: Numbers, norm: float, mode: OpenMode, noise: Noise) -> 
         task.done += 1
 
     with (
-        progress.task("Evolving register ⊗ mode", series.steps * len(series.coefficients)) as task,
+        progress.task("Evolving register ⊗ mode", series.steps * len(series.coefficients), seconds=seconds) as task,
         machine.serial_blas(),
     ):
         state = series.apply(doubled, np.kron(np.eye(n) / n, start.real if is_real else start).astype(dtype))
