@@ -133,9 +133,10 @@ def correction_for(files: CalibrationFiles, stated: Stated, risks: RiskLedger) -
     limits = found.limits or ErrorLimits()
     if limits.width > _MOST_WIDTH_UNCERTAINTY:
         remedy = "Give a longer calibration" if files.sources else "Lower --gain-uncertainty"
+        remedy += ", or lower --width-uncertainty" * bool(stated.limits(found.factor).width)
         raise InputError(
             f"A peak's width is uncertain by {limits.width:.0%} in all, and the interval can cover "
-            f"{_MOST_WIDTH_UNCERTAINTY:.0%}.\n{remedy}{', or lower --width-uncertainty' * bool(stated.limits(found.factor).width)}."
+            f"{_MOST_WIDTH_UNCERTAINTY:.0%}.\n{remedy}."
         )
     return replace(found, limits=limits if limits.axes else None)
 

@@ -27,6 +27,7 @@ from cvqpe.pointers.response import Response
 _OCTAVES = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24)  # by which a new setting may be finer than the finest so far
 _WORTH_A_SETTING = 2  # the factor on the cost that a new setting must save
 _WORTH_FINER = 1.2  # the same for a still finer one, since a device has to reach it
+_CAUTION = 0.65  # on the half-width aimed at, for each earlier advice that fell short
 _FEWEST_SHOTS = 200  # of a new recording
 
 
@@ -68,10 +69,14 @@ class FollowUp:
 
     def recordings(self, transform: MeanTransform, target: Target, source_error: float) -> list[NextRecording]:
         """Those that should meet the target, beside the present ones. There are none if no number would."""
-        finest = list(self.sources.values())[-1]
         room = self._tolerance(transform, target) - source_error
         if room <= 0:
             return []
+        cautious = self._reaching(room * _CAUTION ** (self.look - 2))
+        return cautious if cautious or self.look == 2 else self._reaching(room)
+
+    def _reaching(self, room: float) -> list[NextRecording]:
+        finest = list(self.sources.values())[-1]
         device, stated = finest.known.device, {response: each.stated for response, each in self.sources.items()}
 
         def cost(response: Response) -> float:
@@ -110,13 +115,13 @@ class FollowUp:
         )
         new = [each.setting.coupling for each in recordings if each.setting and each.setting.coupling]
         every = [*(float(each.stated.coupling) for each in self.backend.recordings), *new]
-        if (
-            new
-            and len(set(every)) > 1
-            and any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
-        ):
+        is_bare = any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
+        if is_bare and new and len(set(every)) > 1:
             flags += f" and --couplings {','.join(map(repr, every))}"
-        return f"It needs about {', and '.join(parts)}. Record them apart, and analyse the old and the new together with {flags}."
+        return (
+            f"It needs about {', and '.join(parts)}. Put them in new files, and analyse the old and the new together "
+            f"with {flags}."
+        )
 
     def _tolerance(self, transform: MeanTransform, target: Target) -> float:
         """A relative target is tighter if the sum turns out smaller than the leading parts suggest."""
