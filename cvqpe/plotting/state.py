@@ -26,6 +26,7 @@ def draw_wigner(axes: "Axes", state: ReducedState, label: str) -> None:
     bar.ax.set_ylim(min(values.min(), 0), values.max())
     axes.set(xlabel="position x (ħ = 1)", ylabel="momentum p")
     axes.set_title(label)
+    axes.spines[:].set_visible(True)
     eigenvalue_axis(axes, state._positions, state.bounds)
     if warning := truncation_warning(state.pointer):
         caution(axes, warning)

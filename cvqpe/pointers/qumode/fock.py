@@ -70,7 +70,7 @@ class FockTuner(QumodeTuner):
         return limit, replace(report, kind="fock", cutoff=needed_cutoff(limit))
 
     def finest(self, encoding: Encoding, bounds: Bounds) -> float:
-        """A given cutoff sets a limit: past x = √(2·cutoff) the pointer reflects, and reads as another eigenvalue."""
+        """A given cutoff sets a limit: past x = √(2·cutoff) the pointer wraps round, and reads as another value."""
         if self._cutoff is None or not self.is_ideal:
             return super().finest(encoding, bounds)
         farthest = max(abs(bound + encoding.shift / encoding.scale) for bound in bounds)
