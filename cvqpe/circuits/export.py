@@ -17,6 +17,7 @@ from cvqpe.core.atomic import atomic_text
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
 from cvqpe.core.table import table
+from cvqpe.devices.saved_plan import SavedPlan, SavedPlanOptions, load_plan
 from cvqpe.estimation.target import DEFAULT_CONFIDENCE
 from cvqpe.estimation.trotter_report import TrotterReport
 from cvqpe.formats.inputs import as_operator
@@ -27,7 +28,7 @@ from cvqpe.operators.pauli.operator import PauliOperator
 from cvqpe.operators.pauli.product_formula import Trotter
 from cvqpe.operators.spectral_bounds import checked_bounds, padded
 from cvqpe.options.boundary import public
-from cvqpe.options.declaration import Option, declared, with_defaults
+from cvqpe.options.declaration import Option, declared, panel, with_defaults
 from cvqpe.pointers.catalog import POINTER_SETTINGS, PointerOptions, as_pointer
 from cvqpe.pointers.digital.pointer import DigitalResponse
 from cvqpe.pointers.encoding import Encoding
@@ -154,8 +155,11 @@ FORMATS: dict[str, tuple[str, Callable[[_Shot, Any], _Compiled]]] = {
 }
 
 
-class CircuitOptions(PointerOptions, EncodingOptions, TrotterOptions):
-    pass
+@panel("Plan")
+class CircuitOptions(PointerOptions, EncodingOptions, TrotterOptions, SavedPlanOptions, total=False):
+    stage: Annotated[
+        int | None, Option("Which stage of --plan, from 1 for the coarsest.", "K", shown="the finest", within=(1, 100))
+    ]
 
 
 @public()
@@ -176,13 +180,26 @@ def circuit(
     """
     if output is None:
         return _compile(A, format, options)
-    with atomic_text(checked_output(output, A, options.get("pointer_state"))) as file:
+    with atomic_text(checked_output(output, A, options.get("pointer_state"), options.get("plan"))) as file:
         result = _compile(A, format, options)
         file.write(result.text)
     return result
 
 
+def _planned(plan: SavedPlan, format: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with those of one of the plan's stages under them."""
+    if format == "qasm3":
+        raise InputError("A plan is for a qumode, and qasm3 for digital QPE.\nUse --format hybridlane or blackbird.")
+    if (stage := options.get("stage", len(plan.stages))) > len(plan.stages):
+        raise InputError(f"{plan.name} has no stage {stage}.\nGive --stage from 1 to {len(plan.stages)}.")
+    return plan.under(options, plan.shot_settings(options) | {"coupling": plan.stages[stage - 1].coupling})
+
+
 def _compile(A: Any, format: str, options: Mapping[str, Any]) -> Circuit:
+    if (plan := load_plan(options["plan"]) if "plan" in options else None) is not None:
+        options = _planned(plan, format, options)
+    elif "stage" in options:
+        raise InputError("--stage picks one stage of a plan.\nGive --plan, or leave it out.")
     given, (default, compiled) = with_defaults(CircuitOptions, options), FORMATS[format]
     trotter, notes = Trotter.checked(given.trotter_steps, given.trotter_order), list[str]()
     chosen = {name: options[name] for name in POINTER_SETTINGS if name in options}
@@ -196,6 +213,7 @@ def _compile(A: Any, format: str, options: Mapping[str, Any]) -> Circuit:
     operator, limits = _bounded(
         A, {"pointer": tuner.pointer, "bounds": given.bounds, "precondition": given.precondition, "seed": 0}, notes
     )
+    notes += [] if plan is None else [*plan.warnings, *plan.mismatches(operator.n)]
     encoded = Encoding.named(given.encoding or "centered", limits, given.shift or 0.0)
     response = tuner.response(encoded, limits, limits.width / RESOLVED_PARTS)
     name = Path(operator.name).name if isinstance(A, str | os.PathLike) else operator.name

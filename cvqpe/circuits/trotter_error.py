@@ -37,7 +37,10 @@ class Exposure(NamedTuple):
     simulable: Callable[[ProductFormula, int, float, int | None], Response | None]
 
 
-def assessed(operator: Operator, response: Response, trotter: Trotter) -> tuple[ProductFormula, TrotterReport]:
+def assessed(
+    operator: Operator, response: Response, trotter: Trotter, seconds: float | None = None
+) -> tuple[ProductFormula, TrotterReport]:
+    """`seconds` is the longest that one simulation of the circuit may nominally take."""
     register = TrotterRegister(operator, trotter)
     formula = register.formula
     angle, uses, to_simulate = response.drive(
@@ -45,7 +48,7 @@ def assessed(operator: Operator, response: Response, trotter: Trotter) -> tuple[
     )
     steps = trotter.steps or formula.steps_within(DEFAULT_DISTANCE / uses, angle)
     is_long = trotter.steps is None and steps * len(formula.paulis.x) > _MANY_ROTATIONS
-    seconds, cutoff = _PATIENT_SECONDS if is_long else _SECONDS, None
+    seconds, cutoff = seconds or (_PATIENT_SECONDS if is_long else _SECONDS), None
     while not formula.is_exact and (simulable := to_simulate(formula, steps, seconds, cutoff)):
         evolution = register.simulate(simulable, None)
         if (cutoff := evolution.safe_cutoff) is None:  # the circuit itself has no cutoff, so none may spoil the measure

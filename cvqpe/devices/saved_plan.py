@@ -19,6 +19,7 @@ from cvqpe.formats.content import decoded, plain_text, read_bytes
 from cvqpe.options.declaration import Option, panel
 from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.noise import NOISE_OPTIONS
+from cvqpe.pointers.pointer import Pointer
 from cvqpe.pointers.qumode.gaussian import UNCERTAINTIES
 
 VERSION = 1
@@ -90,6 +91,22 @@ class SavedPlan:
     def warnings(self) -> list[str]:
         return [] if self.feasible else [f"{self.name} is infeasible, so its settings are only its best attempt."]
 
+    def shot_settings(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that give the plan's B and squeezing to a function that has the matrix.
+
+        B follows from the bounds, so the plan's shift is left out if the user's `options` encode in another way.
+        """
+        shift = round(self.encoding.shift - Encoding.named("centered", self.bounds).shift, 9)
+        return {
+            "bounds": tuple(self.bounds),
+            "precondition": self.precondition,
+            "shift": None if "encoding" in options else shift or None,
+            "squeezing_db": self.squeezing_db,
+        }
+
+    def mismatches(self, size: int) -> list[str]:
+        return [f"{self.name} is for {self.size} rows, and the matrix has {size}."] * (size != self.size)
+
     def under(self, options: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
         """The user's `options`, with those of the plan's `settings` that they leave open.
 
@@ -98,7 +115,7 @@ class SavedPlan:
         replaced = set[str]()
         if options.keys() & {"epsilon", "atol"}:
             replaced |= {"epsilon", "atol"}
-        if options.keys() & {"measured_squeezing_db", "pointer_state"}:
+        if options.keys() & {"measured_squeezing_db", "pointer_state"} or isinstance(options.get("pointer"), Pointer):
             replaced.add("squeezing_db")
         kept = {name: value for name, value in settings.items() if value is not None and name not in replaced}
         return kept | {name: value for name, value in options.items() if name != "plan"}

@@ -1,15 +1,15 @@
 """What limits a device, what would help most, and what the verdict rests on."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from cvqpe.devices.device import Device
+from cvqpe.planning.calibration import uncertainty_error
 from cvqpe.planning.frontier import FINEST, Frontier, rounded
 from cvqpe.planning.problem import Problem
+from cvqpe.planning.requirements import IMPROVABLE, improved
 from cvqpe.planning.search import CostForecast, Reach, Search
-from cvqpe.pointers.noise import IDEAL, has_register_noise, pointer_part
+from cvqpe.pointers.noise import has_register_noise, pointer_part
 
 LIMITS = {
     "photons": "a stronger coupling would put more photons in the mode than it can hold",
@@ -19,31 +19,27 @@ LIMITS = {
     "which the estimator does not follow",
     "digitizer": "a stronger coupling would saturate it",
     "kerr": "at a stronger coupling it turns the pointer",
+    "mode dephasing": "a stronger coupling takes longer, and the mode's dephasing takes back what it gains",
+    "calibration": "the stated uncertainties leave an error that no shots reduce",
     "register noise": "it mixes eigenvalues within a shot, and no estimator removes that bias",
     "shots": "even a perfect pointer would need about as many as --max-shots allows, or more",
     "run time": "the shots take longer than --max-time allows",
     "precision": "double precision cannot hold a finer resolution",
 }
-_HALVED = (
-    "coupling_loss", "thermal_photons", "heating_rate_hz", "kerr_hz", "kerr", "phase_noise", "register_dephasing",
-    "register_depolarizing", "shot_overhead_s",
-)  # fmt: skip
-_DOUBLED = (
-    "coupling_rate_hz", "max_coupling", "max_photons", "mode_lifetime_s", "register_t2_s", "register_lifetime_s",
-    "digitizer_range",
-)  # fmt: skip
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
 _NOTICEABLE = 1.04  # a smaller gain is within the forecasts' own scatter
 
 
-def limit(search: Search, found: CostForecast) -> str:
+def limit(found: CostForecast) -> str:
     """Why the best setting, `found`, misses the target."""
-    setting, frontier, allowance = found.setting, search.frontier, search.allowance
+    setting, frontier, allowance = found.setting, found.search.frontier, found.search.allowance
     budget = "run time" if found.most < allowance.shots else "shots"
     perfect = max(case.perfect_shots(case.allowed) for case in found.cases)
     if perfect > allowance.most_shots(frontier.device, 0.0):
         return budget
+    if any(uncertainty_error(case, setting) > case.allowed / 2 for case in found.cases):
+        return "calibration"
     if has_register_noise(setting.noise):
         quiet = replace(found, setting=setting._replace(noise=pointer_part(setting.noise)))
         if (setting != frontier.settings[-1] and quiet.miss < 0.9 * found.miss) or quiet.miss < 0.5 * found.miss:
@@ -71,37 +67,26 @@ class Improvement:
         return asdict(self)
 
 
-def _changes(device: Device) -> Iterator[tuple[str, float]]:
-    for key, value in device.values.items():
-        if key in ("squeezing_db", "clearance_db"):
-            yield key, min(value + 3, 100 if key == "squeezing_db" else 300)
-        elif key in ("efficiency", "prep_efficiency"):
-            yield key, min((1 + value) / 2, 2 * value)
-        elif key == "digitizer_bits":
-            yield key, min(value + 1, 32)
-        elif key in (*_HALVED, *_DOUBLED):
-            yield key, value / 2 if key in _HALVED else min(value * 2, 1e15 if key == "digitizer_range" else math.inf)
-
-
-def improvements(search: Search, found: CostForecast, reach: Reach | None) -> tuple[Improvement, ...]:
+def improvements(found: CostForecast, reach: Reach | None, kappa: float | None) -> tuple[Improvement, ...]:
     """Those that help, best first: by whether they make the plan feasible, then by the reach in κ, then by the gain.
 
-    Where it can be, each is forecast only on the case that is the worst for the device as it is.
+    `kappa` is the plan's own largest κ, which no better device can lower. Where it can be, each improvement is forecast
+    only on the case that is the worst for the device as it is.
     """
-    frontier, device, helpful = search.frontier, search.frontier.device, []
-    search, kappa = replace(search, only=found.worst_case(by_shots=found.feasible)), reach and reach.kappa
-    is_unbounded = (kappa or 0) > 0.99 / FINEST
-    for key, after in _changes(device):
-        if after == device.values[key]:
+    frontier, device, helpful = found.search.frontier, found.search.frontier.device, []
+    search = replace(found.search, only=found.worst_case(by_shots=found.feasible))
+    for key in filter(IMPROVABLE.__contains__, device.values):
+        if key not in (changes := improved(device, {key: 2})):
             continue
-        better = replace(search, frontier=replace(frontier, device=device.having(**{key: after})))
+        better, farther = search.on(device.having(**changes)), kappa
         trial = better.best(found.resolution)
-        farther = kappa if reach is None or is_unbounded else _farther(better, frontier, reach)
+        if reach is not None and (kappa or 0) < 0.99 / FINEST:
+            farther = max(_farther(better, frontier, reach) or 0.0, kappa or 0.0) or None
         gain = found.cost / trial.cost if found.feasible else found.miss / trial.miss
-        growth = (farther or 0.0) / (kappa or 1.0)
-        rank = trial.feasible, round(math.log(growth, _NOTICEABLE)) if growth > _NOTICEABLE else 0, gain
-        if rank[0] > found.feasible or rank[1] or gain > _NOTICEABLE:
-            helpful.append((rank, Improvement(key, device.values[key], after, trial.feasible, farther, gain)))
+        growth, is_feasible = (farther or 0.0) / (kappa or 1.0), trial.feasible or found.feasible
+        rank = is_feasible, round(math.log(growth, _NOTICEABLE)) if growth > _NOTICEABLE else 0, max(gain, 1.0)
+        if is_feasible > found.feasible or rank[1] or gain > _NOTICEABLE:
+            helpful.append((rank, Improvement(key, device.values[key], changes[key], is_feasible, farther, rank[2])))
     return tuple(improvement for _, improvement in sorted(helpful, key=lambda pair: pair[0], reverse=True))
 
 
@@ -112,8 +97,7 @@ def _farther(better: Search, frontier: Frontier, reach: Reach) -> float | None:
     guess, is_sharpest = (reach.kappa or 1.0) * sharper, last.setting == finest and not has_register_noise(finest.noise)
     if is_sharpest and reach.kappa and better.problem.spectrum is None and last.has_ample_shots:
         return rounded(min(guess, 1 / FINEST), 3)  # the worst spectra scale with the resolution
-    found = replace(better, only=last.worst_case(by_shots=False)).reach(guess, last.resolution / sharper).kappa
-    return max(found or 0.0, reach.kappa or 0.0) or None
+    return replace(better, only=last.worst_case(by_shots=False)).reach(guess, last.resolution / sharper).kappa
 
 
 def assumptions(problem: Problem, frontier: Frontier) -> tuple[str, ...]:
@@ -125,10 +109,17 @@ def assumptions(problem: Problem, frontier: Frontier) -> tuple[str, ...]:
         found.append(f"The spectrum is the worst there is within {within}.")
     if frontier.is_unlimited:
         found.append("Nothing limits the coupling or the photons. Give --max-coupling or --max-photons.")
+    elif "max_photons" not in device.values:
+        found.append("The mode holds as many photons as the plan needs. Give --max-photons if it does not.")
     if "coupling_rate_hz" in device.values:
         found.append("The whole of B⊗P acts at coupling_rate_hz. A matrix compiled into gates takes longer.")
     if not has_register_noise(device.at(1.0)):
         found.append("The register has no errors.")
-    if pointer_part(device.at(1.0)) != IDEAL:
-        found.append("The pointer's noise is calibrated exactly, and does not drift.")
+    if problem.uncertainties.axes:
+        found.append("The stated uncertainties remain after the calibration, and nothing drifts.")
+    else:
+        found.append(
+            "The calibration leaves only its statistical errors, and nothing drifts. Give --gain-uncertainty if the "
+            "coupling or the losses are not known exactly: a vacuum trace cannot show those."
+        )
     return tuple(found)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cvqpe.pointers.noise import Noise, pointer_part
+from cvqpe.pointers.noise import Noise, fock_noise, pointer_part
 from cvqpe.pointers.qumode.ceiling import WIDEST_SPREAD
 from cvqpe.pointers.qumode.detector import level_spacing
-from cvqpe.pointers.qumode.signal import Signal
+from cvqpe.pointers.qumode.signal import Signal, dephasing_variance
 from cvqpe.pointers.qumode.states import SqueezedVacuum
 
 _VACUUM = SqueezedVacuum.from_db(0)
@@ -31,7 +31,7 @@ class BlurBudget:
     def __init__(self, noises: list[Noise], coupling: Any, squeezing_db: Any, shift: Any, focus: float) -> None:
         rows = {id(noise): _coefficients(noise) for noise in {id(noise): noise for noise in noises}.values()}
         table = np.array([rows[id(noise)] for noise in noises]).T
-        self._survival, self._heat, self._drag, self._pull, self._kerr, self._kept = table
+        self._survival, self._heat, self._drag, self._pull, self._kerr, self._kept, self._turn, self._kept_slope = table
         self._noise, self._coupling = noises[0], coupling  # all else is the same at every coupling
         self._narrow, self._wide = 10 ** (-squeezing_db / 10) / 2, 10 ** (squeezing_db / 10) / 2
         self._farthest, self._nearest = coupling * (0.25 + abs(shift)), coupling * abs(focus + shift)
@@ -71,6 +71,13 @@ class BlurBudget:
         return (self._analog + added) / (1 - 5 * fold**2 / 28) ** 2 - self._analog
 
     @property
+    def dephasing(self) -> Any:
+        """The variance that would do as much harm as the mode's dephasing does to the farthest readout."""
+        narrow, wide = self._survival * self._narrow, self._survival * self._wide
+        added = self._noise.efficiency * dephasing_variance(self._turn, narrow, wide, self._drag * self._farthest)
+        return (self._analog + added) / self._kept_slope**2 - self._analog
+
+    @property
     def sources(self) -> dict[str, Any]:
         """Variances of the raw readout."""
         step = level_spacing(self._noise)
@@ -78,13 +85,18 @@ class BlurBudget:
         stairs = 200 * np.exp(-2 * math.pi**2 * self._analog / step**2) if step else 0.0
         spread = (_SPREAD_WEIGHT * self._spread(self._nearest)) ** 2
         phase = self.linear["phase noise"] + _MOST_SPREAD_SHARE * self._analog * spread / (self._analog + spread)
-        return self.linear | {"phase noise": phase, "digitizer": step**2 / 12 * (1 + stairs) ** 2, "kerr": self.kerr}
+        others = {"digitizer": step**2 / 12 * (1 + stairs) ** 2, "kerr": self.kerr, "mode dephasing": self.dephasing}
+        return self.linear | {"phase noise": phase} | others
+
+    @property
+    def slope(self) -> Any:
+        """How far apart the raw readouts of the two bounds are."""
+        return self._pull * math.exp(-(self._noise.phase_noise**2) / 2) * self._coupling / 2
 
     @property
     def resolution(self) -> Any:
         """That of the ideal pointer which would need as many shots, as a share of the bounds' width."""
-        slope = self._pull * math.exp(-(self._noise.phase_noise**2) / 2) * self._coupling / 2
-        return np.sqrt(sum(self.sources.values())) / slope
+        return np.sqrt(sum(self.sources.values())) / self.slope
 
     def excesses(self, max_photons: float) -> dict[str, Any]:
         """Whether each limit is passed."""
@@ -100,12 +112,15 @@ class BlurBudget:
 
 def _coefficients(noise: Noise) -> tuple[float, ...]:
     signal = Signal(_VACUUM, noise)
-    return signal.survival, signal.heat, signal.drag, signal.pull, noise.kerr, math.exp(-noise.coupling_loss)
+    pull, kept = math.sqrt(noise.efficiency) * signal.drag, math.exp(-noise.coupling_loss)
+    return signal.survival, signal.heat, signal.drag, pull, noise.kerr, kept, noise.mode_dephasing, signal.pull / pull
 
 
-def closed_form(noise: Noise, kerr_variance: float) -> Noise:
-    """Without register noise, and with electronic noise of this variance in place of Kerr."""
-    if not noise.kerr:
+def closed_form(noise: Noise, blur: BlurBudget) -> Noise:
+    """Without register noise, and with as much electronic noise as would do the harm of Kerr and mode dephasing."""
+    if not fock_noise(noise):
         return pointer_part(noise)
-    floor = 2 * kerr_variance + (1e-30 if noise.clearance_db is None else 10 ** (-noise.clearance_db / 10))
-    return replace(pointer_part(noise), kerr=0.0, clearance_db=min(max(-10 * math.log10(floor), -60), 300))
+    added = float(blur.kerr[0] + blur.dephasing[0])
+    floor = 2 * added + (1e-30 if noise.clearance_db is None else 10 ** (-noise.clearance_db / 10))
+    clearance = min(max(-10 * math.log10(max(floor, 1e-30)), -60), 300)
+    return replace(pointer_part(noise), kerr=0.0, mode_dephasing=0.0, clearance_db=clearance)

@@ -2,41 +2,44 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cvqpe.devices.device import Device
 from cvqpe.options.spelling import flag
-from cvqpe.planning.frontier import Setting
-from cvqpe.planning.problem import Problem
-from cvqpe.pointers.encoding import Encoding
-from cvqpe.pointers.noise import REGISTER_FIELDS
+from cvqpe.planning.rehearsal import Rehearsal
+from cvqpe.pointers.noise import FOCK_FIELDS, REGISTER_FIELDS
 from cvqpe.pointers.qumode.fock_response import needed_cutoff
 from cvqpe.pointers.qumode.response import QumodeResponse
 from cvqpe.pointers.qumode.states import SqueezedVacuum
 
 # Tuning:
-_MOST_KERR_LEVELS, _MOST_JOINT_STATES = 300, 1200  # the cutoff, and n times the cutoff, that take seconds
+_MOST_LEVELS, _MOST_JOINT_STATES = 300, 1200  # the cutoff, and n times the cutoff, that take seconds
 
 
-def pointer_options(problem: Problem, setting: Setting, totals: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The pointer and the user's noise `totals`, and a warning if some of those are too costly to simulate."""
-    state = SqueezedVacuum.from_db(setting.squeezing_db)
-    centered, noise = Encoding.named("centered", problem.bounds), setting.noise
-    encoding = Encoding(centered.scale, centered.shift + setting.shift)
-    limit = QumodeResponse(encoding, problem.bounds, setting.coupling, state).under(noise, noise)
-    costly = [key for key in ("kerr", *REGISTER_FIELDS) if totals.get(key)]
-    cutoff = needed_cutoff(limit) if costly else 0
-    is_small = cutoff <= _MOST_KERR_LEVELS and problem.source == "exact"
-    dropped = [
-        key for key in costly if not is_small or (key != "kerr" and problem.transform.n * cutoff > _MOST_JOINT_STATES)
-    ]
-    options = {
+def run_options(
+    rehearsal: Rehearsal, shots: Sequence[int], totals: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """The pointer, the stages and the user's noise `totals`; and a warning if some are too costly to simulate."""
+    problem, settings = rehearsal.problem, rehearsal.schedule.settings
+    finest, state = settings[-1], SqueezedVacuum.from_db(settings[-1].squeezing_db)
+    limit = QumodeResponse(rehearsal.responses[-1].encoding, problem.bounds, finest.coupling, state)
+    costly = [key for key in (*FOCK_FIELDS, *REGISTER_FIELDS) if totals.get(key)]
+    cutoff = needed_cutoff(limit.under(finest.noise, finest.noise)) if costly else 0
+    is_small = cutoff <= _MOST_LEVELS and problem.source == "exact"
+    is_joint_small = problem.transform.n * cutoff <= _MOST_JOINT_STATES
+    dropped = [key for key in costly if not (is_small and (key in FOCK_FIELDS or is_joint_small))]
+    options: dict[str, Any] = {
         "pointer": "gaussian" if dropped == costly else "fock",
-        "squeezing_db": setting.squeezing_db,
-        "coupling": setting.coupling,
-        "shift": setting.shift or None,
+        "squeezing_db": finest.squeezing_db,
+        "shift": finest.shift or None,
     }
+    # A large matrix's simulation has an error of its own, which only a schedule makes up for.
+    if len(settings) == 1 and problem.source != "sketch":
+        options |= {"coupling": finest.coupling, "shots": shots[0]}
+    else:
+        stages = zip(settings, shots, strict=True)
+        options["schedule"] = ",".join(f"{_word(setting.coupling)}:{count}" for setting, count in stages)
     kept = {key: value for key, value in totals.items() if key not in dropped}
     warning = (
         f"The plan allows for {' and '.join(map(flag, dropped))}. Its command does not: that is too large to simulate."

@@ -106,18 +106,19 @@ class Frontier:
             if last is None or found.resolution < last.resolution * (last.coupling / coupling) ** LEAST_RETURN:
                 self.settings.append(found)
             elif coupling > 2 * last.coupling or coupling >= self.device.values.get("max_coupling", math.inf):
-                self._name_wall(coupling, "kerr" if self._is_mostly_kerr(found) else "loss")
+                self._name_wall(coupling, self._growing_noise(found))
                 return False
             if found.resolution < FINEST:
                 self.wall = "precision"
                 return False
         return True
 
-    def _is_mostly_kerr(self, setting: Setting) -> bool:
+    def _growing_noise(self, setting: Setting) -> str:
+        """Which of the noises that grow with the coupling blurs this setting most."""
         sources = setting.blur(self.focus).sources
-        return bool(setting.noise.kerr) and (
-            not setting.noise.coupling_loss or sources["kerr"] > sources["heating"] + sources["coupling loss"]
-        )
+        sizes = {"loss": sources["heating"] + sources["coupling loss"]}
+        sizes |= {name: sources[name] for name in ("kerr", "mode dephasing")}
+        return max(sizes, key=lambda name: float(np.ravel(sizes[name])[0]))
 
     def _name_wall(self, coupling: float, otherwise: str) -> None:
         """The limit that the finest setting meets first, as its coupling grows to this."""

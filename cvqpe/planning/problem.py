@@ -1,6 +1,5 @@
 """The sum to be planned for: from a matrix, or from its size and condition number alone."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,16 +8,17 @@ import numpy as np
 from cvqpe.core.arrays import Floats
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
-from cvqpe.core.randomness import fixed_generator
 from cvqpe.estimation.functions import LOG, SpectralFunction
 from cvqpe.estimation.interval import shots_needed
+from cvqpe.estimation.risk import RiskLedger
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
-from cvqpe.operators.operator import Operator
+from cvqpe.laboratory.combination import look_risks
+from cvqpe.laboratory.uncertainty import ErrorLimits
+from cvqpe.planning.measured import spectrum_of
 from cvqpe.planning.resources import register_qubits
 from cvqpe.planning.spectra import Mixing, Spectrum
 from cvqpe.pointers.noise import Noise, has_register_noise
-from cvqpe.simulation.engines.chebyshev.measure import RecurrencePlan, chebyshev_measure
 from cvqpe.simulation.setup import SimulationSetup
 from cvqpe.sums.quantities import Quantity
 
@@ -28,7 +28,6 @@ _BETWEEN_MIXTURES = 0.9  # of the target; a search over all spectra found some a
 _CLUSTER_WIDTH, _CLUSTER_POINTS = 3.0, 40  # in resolutions
 _SHARP = 5  # times the length over which f bends: a coarser pointer finds a cluster harder than any two eigenvalues
 _ON_THE_BOUND = 0.3  # of a cluster
-_PROBE_ENTRIES, _MOST_DEGREE = 2**19, 2048  # n·probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +35,12 @@ class Problem:
     """The target must be met on every one of the `cases`.
 
     Attributes:
-        source: how the spectrum is known: "exact", "sketch" (by the Chebyshev engine) or "worst case".
+        source: how the spectrum is known: "exact", "sketch" (estimated from products with the matrix) or "worst case".
         spectrum: the matrix's, if there is one.
         padding: the factor by which the bounds' ratio is above the condition number.
         doubt: how far the mean of f may be from a spectrum's own.
         held: the error allowed in that mean, if it no longer follows from the target.
-        probed: the matrix, if a run will simulate it by the Chebyshev engine.
+        uncertainties: the limits that the user states on the gain, the width and the offset.
     """
 
     label: str
@@ -55,7 +54,7 @@ class Problem:
     padding: float = 1.0
     doubt: float = 0.0
     held: float | None = None
-    probed: Operator | None = None
+    uncertainties: ErrorLimits = field(default_factory=ErrorLimits)
     # Equal questions get the same objects, by which forecasts are cached.
     _cases: dict[object, tuple["Case", ...]] = field(default_factory=dict, init=False)
     _at_kappa: dict[float, "Problem"] = field(default_factory=dict, init=False)
@@ -72,8 +71,9 @@ class Problem:
         return self.bounds.high / self.bounds.low / self.padding if self.bounds.low > 0 else None
 
     @property
-    def risk(self) -> float:
-        return 1 - self.target.confidence
+    def risks(self) -> RiskLedger:
+        """Those of a laboratory's first analysis, with a calibration."""
+        return look_risks(self.target.confidence).with_calibration()
 
     @property
     def bend(self) -> float:
@@ -160,7 +160,7 @@ class Case:
 
     def perfect_shots(self, half_width: float) -> float:
         """Those that a pointer of no width would need."""
-        return float(shots_needed(half_width, self.variance, self.problem.span, self.problem.risk))
+        return float(shots_needed(half_width, self.variance, self.problem.span, self.problem.risks.shots))
 
     @cached_property
     def _mixing(self) -> Mixing:
@@ -174,26 +174,16 @@ class Case:
 
 
 def of_matrix(setup: SimulationSetup, quantity: Quantity, target: Target, *, dephasing: bool) -> Problem:
-    """A plan may look at the spectrum, since it only forecasts. The run's interval never rests on it."""
-    operator, register, bounds = setup.operator, setup.register, setup.register.bounds
+    operator, bounds = setup.operator, setup.register.bounds
     function, transform = quantity.within(operator.n, bounds)
     transform = replace(transform, offset=transform.offset + setup.offset)
-    problem = Problem(quantity.label, function, transform, target, bounds, operator.sparsity, "exact")
-    if register.is_small:
-        nodes, weights = register.exact.spectrum()
-        if bounds.low > 0 and nodes[0] > 0:
-            problem = replace(problem, padding=float(bounds.high / bounds.low * nodes[0] / nodes[-1]))
-        if dephasing and operator.n <= _EIGENVECTORS_UP_TO:
-            return replace(problem, spectrum=Spectrum.with_flips(operator, bounds))
-    else:
-        # Chebyshev nodes crowd at the bounds, so the square root of κ resolves the smallest eigenvalues.
-        degree = min(128 + 12 * math.ceil(math.sqrt(bounds.width / function.length(bounds))), _MOST_DEGREE)
-        size = RecurrencePlan(degree, min(math.ceil(_PROBE_ENTRIES / operator.n), 64), rounding=1e-6)
-        measure = chebyshev_measure(operator, bounds, size, risk=0.01, tail=1, rng=fixed_generator("plan"))
-        (nodes, weights), values = measure.spectrum(), function.evaluate(measure.nodes)
-        smoothing = abs(np.average(values, weights=weights.clip(0)) - measure.weights @ values)
-        scatter = math.sqrt(2 * measure.variance(function) / (operator.n * size.probes))
-        problem = replace(problem, source="sketch", probed=operator, doubt=float(smoothing) + 3 * scatter)
+    nodes, weights, doubt = spectrum_of(setup, function)
+    source = "exact" if setup.register.is_small else "sketch"
+    problem = Problem(quantity.label, function, transform, target, bounds, operator.sparsity, source, doubt=doubt)
+    if source == "exact" and bounds.low > 0 and nodes[0] > 0:
+        problem = replace(problem, padding=float(bounds.high / bounds.low * nodes[0] / nodes[-1]))
+    if source == "exact" and dephasing and operator.n <= _EIGENVECTORS_UP_TO:
+        return replace(problem, spectrum=Spectrum.with_flips(operator, bounds))
     return replace(problem, spectrum=Spectrum.of((nodes - bounds.low) / bounds.width, weights))
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from cvqpe.core import checks
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
-from cvqpe.core.table import table
+from cvqpe.core.table import Tabulated, table
 from cvqpe.estimation.estimate import Estimate, Stage
 from cvqpe.estimation.target import DEFAULT_EPSILON
 from cvqpe.pointers.digital.pointer import bits_for
@@ -24,8 +24,8 @@ _SINE_WIDTH = 0.5  # the sine window's rms error, in outcomes
 _TOTALS = "shots", "total_rms_time", "total_longest_time", "controlled_u_calls", "oracle_queries", "two_qubit_gates"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Resources:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Resources(Tabulated):
     """Counts for a whole run. Those that do not apply to the pointer are None.
 
     Totals add over the stages, pilots included. The figures per shot and the pointer's size are the finest stage's.
@@ -36,7 +36,8 @@ class Resources:
             has no upper limit, so its longest is the one passed once in a million shots, or the cutoff's.
         controlled_u_calls_per_shot: of U = exp(2πi·B). For a qumode, those that would span its range of times.
         oracle_queries, two_qubit_gates: the paper's scaling laws with their constants set to 1, so only orders of
-            magnitude. They are None if the sparsity is not known.
+            magnitude. They are None if the sparsity is not known. A plan for a Pauli sum counts the gates instead: they
+            are then the CNOTs of its circuits' couplings.
         equivalent_qubits: the bits with which the sine window would resolve as finely as this qumode.
     """
 
@@ -55,11 +56,13 @@ class Resources:
     squeezing_db: float | None
     mean_photons: float | None
     equivalent_qubits: int | None
+    _has_counted_gates: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `json.dumps` accepts. `order_of_magnitude` lists the keys that are no more than that."""
-        values = {key: value for key, value in asdict(self).items() if value is not None}
-        return values | {"order_of_magnitude": [key for key in ("oracle_queries", "two_qubit_gates") if key in values]}
+        values = {key: value for key, value in asdict(self).items() if value is not None and key[0] != "_"}
+        rough = ["oracle_queries"] + ["two_qubit_gates"] * (not self._has_counted_gates)
+        return values | {"order_of_magnitude": [key for key in rough if key in values]}
 
     def rows(self) -> list[tuple[str, str]]:
         """The lines that describe it in a table."""
@@ -76,7 +79,11 @@ class Resources:
         ]
         optional = [
             ("oracle queries", "{:.0e} (order of magnitude)", self.oracle_queries),
-            ("two-qubit gates", "{:.0e} (order of magnitude)", self.two_qubit_gates),
+            (
+                "two-qubit gates",
+                "{:.3g} CNOTs in all" if self._has_counted_gates else "{:.0e} (order of magnitude)",
+                self.two_qubit_gates,
+            ),
             ("squeezing", "{:.3g} dB", self.squeezing_db),
             ("mean photons", "{:.3g}", self.mean_photons),
         ]

@@ -1,4 +1,4 @@
-"""The cheapest setting for a problem, and the largest κ within reach, by forecasts.
+"""The cheapest stages for a problem, and the largest κ within reach, by forecasts.
 
 Each forecast costs one of the estimator's designs, so the searches are made to need few.
 """
@@ -10,10 +10,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cvqpe.devices.device import Device
-from cvqpe.planning.forecast import half_width_with, shots_for
+from cvqpe.planning.calibration import CALIBRATION_SHARE, uncertainty_error
+from cvqpe.planning.forecast import StageShots, cheapest_stages, half_width_with, shots_for
 from cvqpe.planning.frontier import FINEST, Frontier, Setting, rounded
 from cvqpe.planning.problem import Case, Problem
-from cvqpe.planning.rehearsal import FEWEST_SHOTS
+from cvqpe.planning.rehearsal import FEWEST_SHOTS, Schedule
 from cvqpe.pointers.noise import REGISTER_FIELDS, has_register_noise
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
@@ -23,6 +24,8 @@ _MARGIN = 1.05  # of the half-width, which differs from run to run
 _COST_HANDICAP, _ERROR_HANDICAP = 0.09, 0.03
 _COARSEST, _LIKELY, _AMPLE = 16.0, 3.0, 0.5  # resolutions, in units of the length over which f bends
 _AMPLE_SHOTS = 1000  # times those of a perfect pointer
+_STAGE_STEP, _MOST_COARSER = 8.0, 4  # the least ratio of two stages' resolutions, and how many share a time limit
+_OFFSET_SHARE = 0.15  # of the target, that an uncertain offset and width may cost at a coarse stage
 _LEAST_KAPPA, _KAPPA_STEP = 1.1, 1.06
 _CLOSE_ENOUGH, _CLOSE_IF_GUESSED = 0.03, 0.05  # log of the error over the target, at the largest κ
 
@@ -33,43 +36,77 @@ class Allowance:
 
     shots: int
     seconds: float
+    stages: float = math.inf
 
     def most_shots(self, device: Device, coupling: float) -> int:
+        """At this coupling, or at several whose mean over the shots it is."""
         each = device.shot_seconds(coupling)
         return max(1, int(min(self.shots, self.seconds / each))) if each else self.shots
 
 
 def unit_cost(device: Device, coupling: float) -> float:
+    """One shot's seconds if the device gives its timing, or else its coupling."""
     return device.shot_seconds(coupling) or coupling
 
 
 @dataclass(frozen=True)
 class CostForecast:
-    """The forecast for one setting. Each figure is worked out when it is first asked for.
+    """The forecast for stages that are no finer than one setting. Each figure is worked out when it is first read.
 
     Attributes:
         cases: the spectra on which the target must be met.
-        most: the shots allowed.
-        unit_cost: one shot's seconds if the device gives its timing, or else its coupling.
     """
 
+    search: "Search"
     setting: Setting
     resolution: float
     cases: tuple[Case, ...]
-    most: int
-    unit_cost: float
+
+    @property
+    def most(self) -> int:
+        """The shots allowed at this setting."""
+        return self._most_at(self.resolution)
+
+    def _coupling(self, resolution: float) -> float:
+        is_coarser = resolution > self.resolution * (1 + 1e-9)
+        return (self.search.frontier.weakest(resolution) if is_coarser else self.setting).coupling
+
+    def _most_at(self, resolution: float) -> int:
+        return self.search.allowance.most_shots(self.search.frontier.device, self._coupling(resolution))
+
+    def _unit_cost(self, resolution: float) -> float:
+        return unit_cost(self.search.frontier.device, self._coupling(resolution))
+
+    @property
+    def _coarsest(self) -> float:
+        return max(self.search.coarsest, self.resolution)
+
+    def _lasting(self, case: Case) -> float:
+        """The error that no shots reduce. Every stage is charged the finest one's register noise."""
+        coarsest = self.search.frontier.weakest(self._coarsest) if self._coarsest > self.resolution else self.setting
+        return case.register_bias(self.setting.noise) + uncertainty_error(case, coarsest)
+
+    @cached_property
+    def _whole_allowance(self) -> StageShots:
+        """Where time is short, coarser stages share it equally, for as long as each gets many more shots than the last."""
+        resolutions, step = [self.resolution], max(_STAGE_STEP, self.resolution ** (-1 / _MOST_COARSER))
+        while len(resolutions) < self.search.stages and not self.has_ample_shots:
+            coarser = min(step * resolutions[0], self._coarsest)
+            if self._most_at(coarser) < 4 * self._most_at(resolutions[0]):
+                break
+            resolutions.insert(0, coarser)
+        shots = (max(self._most_at(each) // len(resolutions), 1) for each in resolutions)
+        return StageShots(tuple(resolutions), tuple(shots))
 
     @cached_property
     def _misses(self) -> list[float]:
-        noise = self.setting.noise
-        return [
-            _MARGIN * (half_width_with(case, self.resolution, self.most) + case.register_bias(noise)) / case.allowed
-            for case in self.cases
-        ]
+        errors = (half_width_with(case, self._whole_allowance) + self._lasting(case) for case in self.cases)
+        return [error / _room(case) for case, error in zip(self.cases, errors, strict=True)]
 
     @cached_property
     def _needs(self) -> list[float]:
-        rooms = [case.allowed / _MARGIN - case.register_bias(self.setting.noise) for case in self.cases]
+        """Each case's shots, in one stage."""
+        rooms = [_room(case) - self._lasting(case) for case in self.cases]
         return [
             shots_for(case, self.resolution, room)
             if room > 0 and case.perfect_shots(room) < 2 * self.most
@@ -77,24 +114,52 @@ class CostForecast:
             for case, room in zip(self.cases, rooms, strict=True)
         ]
 
+    @cached_property
+    def _cheapest(self) -> StageShots | None:
+        """None if the allowance does not cover it."""
+        search = self.search
+        if search.stages == 1:
+            shots = max(*self._needs, min(FEWEST_SHOTS, self.most))
+            return StageShots((self.resolution,), (int(shots),)) if shots <= self.most else None
+        if self.miss > 1:
+            return None
+        (case,), within = self.cases, (self.resolution, self._coarsest)
+        room, most = _room(case) - self._lasting(case), self._most_at(self._coarsest)
+        found = cheapest_stages(case, room, within, self._unit_cost, most, search.stages)
+        spent = found and sum(shots / self._most_at(each) for each, shots in zip(*found, strict=True))
+        return found if spent and spent <= 1 else None
+
     @property
     def miss(self) -> float:
-        """The half-width that the most shots give, as a multiple of the target."""
+        """The half-width that the whole allowance gives, as a multiple of the target."""
         return max(self._misses)
 
     @property
-    def shots(self) -> float:
-        """Those that the target needs. They may be more than the `most`, or infinite."""
-        needed = max(*self._needs, min(FEWEST_SHOTS, self.most))
-        return self.most if needed > self.most and self.miss <= 1 else needed
+    def feasible(self) -> bool:
+        return self._cheapest is not None or self.miss <= 1
 
     @property
-    def feasible(self) -> bool:
-        return self.shots <= self.most
+    def stages(self) -> StageShots:
+        return self._cheapest or self._whole_allowance
 
     @property
     def cost(self) -> float:
-        return self.shots * self.unit_cost
+        return sum(shots * self._unit_cost(each) for each, shots in zip(*self.stages, strict=True))
+
+    def schedule(self, sharper: float = 1.0) -> Schedule:
+        """The `stages` on the device, with the finest made `sharper`. They all have its squeezing and shift."""
+        frontier, (resolutions, shots) = self.search.frontier, self.stages
+        is_own = sharper == 1 and math.isclose(resolutions[-1], self.resolution)
+        finest = self.setting if is_own else frontier.weakest(resolutions[-1] / sharper)
+        shares = {finest: shots[-1] / sum(shots)}
+        if len(resolutions) > 1:
+            frontier = replace(frontier, squeezing_db=finest.squeezing_db, shift=finest.shift)
+            for resolution, count in zip(resolutions[:-1], shots, strict=False):
+                setting = frontier.weakest(resolution)
+                setting = setting if setting.coupling < finest.coupling else finest
+                shares[setting] = shares.get(setting, 0.0) + count / sum(shots)
+        settings = tuple(sorted(shares, key=lambda setting: setting.coupling))
+        return Schedule(settings, tuple(shares[setting] for setting in settings))
 
     @property
     def has_ample_shots(self) -> bool:
@@ -103,8 +168,14 @@ class CostForecast:
 
     def worst_case(self, *, by_shots: bool) -> int:
         """The place of the case that needs the most shots, or else of the one that misses most."""
+        if len(self.cases) == 1:
+            return 0
         figures = self._needs if by_shots else self._misses
         return figures.index(max(figures))
+
+
+def _room(case: Case) -> float:
+    return (1 - CALIBRATION_SHARE) * case.allowed / _MARGIN
 
 
 def _by_error(forecast: CostForecast) -> tuple[bool, float]:
@@ -138,16 +209,34 @@ class Search:
     allowance: Allowance
     only: int | None = None
 
+    @property
+    def stages(self) -> float:
+        """The most that there may be. The worst spectra sit at the lower bound, and gain nothing from a second."""
+        return 1 if self.problem.spectrum is None or self.frontier.coupling else self.allowance.stages
+
+    @cached_property
+    def coarsest(self) -> float:
+        """The resolution that no stage should exceed: a coarse one suffers most from an uncertain offset or width."""
+        if self.stages == 1:
+            return 0.0
+        (case,), resolution, finest = self.problem.cases(0.0), 0.25, self.frontier.settings[-1]
+        most = uncertainty_error(case, finest) + _OFFSET_SHARE * case.allowed
+        while uncertainty_error(case, self.frontier.weakest(resolution)) > most:
+            resolution /= 2
+        return resolution
+
     def at_kappa(self, kappa: float) -> "Search":
         return replace(self, problem=self.problem.at_kappa(kappa))
 
+    def on(self, device: Device) -> "Search":
+        return replace(self, frontier=replace(self.frontier, device=device))
+
     def forecast(self, setting: Setting, resolution: float | None = None) -> CostForecast:
-        device, resolution = self.frontier.device, resolution or setting.resolution
+        resolution = resolution or setting.resolution
         cases = self.problem.cases(resolution, has_register_noise(setting.noise))
         if self.only is not None and not has_register_noise(setting.noise):
             cases = cases[: self.only + 1][-1:]
-        most, cost = self.allowance.most_shots(device, setting.coupling), unit_cost(device, setting.coupling)
-        return CostForecast(setting, resolution, cases, most, cost)
+        return CostForecast(self, setting, resolution, cases)
 
     def _at(self, resolution: float) -> CostForecast:
         """A setting that is a little finer is forecast at this very resolution, so that devices share the work."""
@@ -179,8 +268,16 @@ class Search:
         return found
 
     def best(self, near: float | None = None) -> CostForecast:
-        """The cheapest feasible setting, or else the one that misses least."""
-        return self._walk(_by_cost, near)
+        """The cheapest feasible stages, or else those that miss least.
+
+        The estimator chooses its finest stage by itself, but it knows neither the register's noise nor a time limit.
+        """
+        if self.stages == 1:
+            return self._walk(_by_cost, near)
+        accurate = self.most_accurate(near)
+        if accurate.miss <= 1 and self._time_costs_accuracy(accurate):
+            return self._walk(_by_cost, near or accurate.resolution)
+        return accurate
 
     def most_accurate(self, near: float | None = None) -> CostForecast:
         """About the setting with which the allowance buys the narrowest interval."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cvqpe.core.errors import InputError, TooFineError, TooLargeError
 from cvqpe.devices.equipment import LimitOptions
+from cvqpe.devices.saved_plan import load_plan
 from cvqpe.estimation.brackets.traces import KnownMoments
 from cvqpe.estimation.corrected.method import corrected
 from cvqpe.estimation.estimate import Estimate
@@ -29,6 +30,7 @@ from cvqpe.simulation.engines.simulation import Simulation
 from cvqpe.simulation.setup import SimulationOptions, SimulationSetup
 from cvqpe.sums.quantities import LOG_DETERMINANT, Quantity
 from cvqpe.sums.result import finest_response, summary
+from cvqpe.sums.scheduled import ScheduledRun, ScheduleOptions, checked_schedule, planned_options
 
 METHODS: dict[str, Callable[..., Outcome]] = {"corrected": corrected, "paper": paper}
 
@@ -38,7 +40,7 @@ Method = Annotated[
 
 
 @panel("Accuracy")
-class SumOptions(TargetOptions, StageOptions, SimulationOptions, LimitOptions, total=False):
+class SumOptions(TargetOptions, StageOptions, SimulationOptions, LimitOptions, ScheduleOptions, total=False):
     """The options that every sum takes."""
 
     shots: Annotated[int | None, Option("Take exactly this many shots.", "N", within=(1, MOST_SHOTS))]
@@ -57,6 +59,10 @@ class Job:
         self, source: Any, quantity: Quantity, options: Mapping[str, Any], *, true_readouts: bool = False
     ) -> None:
         self._true_readouts = true_readouts
+        plan, notes = load_plan(options["plan"]) if "plan" in options else None, list[str]()
+        if plan is not None:
+            options, notes = planned_options(plan, options)
+        self._schedule = checked_schedule(options)
         self.options, self.target = with_defaults(SumOptions, options), Target.of(options)
         self.quantity, self.method, self.wants_exact = quantity, self.options.method, bool(self.options.exact)
         if self.options.precondition and quantity is not LOG_DETERMINANT:
@@ -71,6 +77,8 @@ class Job:
             self.setup = SimulationSetup(
                 source, given, domain=domain, confidence=self.target.confidence, check=self._see
             )
+        if plan is not None:
+            self.setup.notes += notes + plan.mismatches(self.setup.operator.n)
         self.function, transform = self.quantity.within(self.setup.operator.n, self.setup.register.bounds)
         self.transform = replace(transform, offset=transform.offset + self.setup.offset)
 
@@ -94,15 +102,14 @@ class Job:
             raise
 
     def run(self) -> Outcome:
-        setup = self.setup
-        backend = SimulatedBackend(
-            setup.engine, setup.tuner, setup.encoding, self.function, setup.rng, true_readouts=self._true_readouts
-        )
-        task = backend, self.function, self.transform, self.target
+        setup, task = self.setup, (self.function, self.transform, self.target)
+        bounds = setup.register.bounds
+        moments = KnownMoments(*setup.operator.mean_and_variance(), bounds) if self.options.known_traces else None
         with self._advising():
-            if self.options.known_traces:
-                return corrected(*task, KnownMoments(*setup.operator.mean_and_variance(), backend.bounds))
-            return METHODS[self.method](*task)
+            if self._schedule:
+                return ScheduledRun(setup, self._schedule, task, moments).outcome()
+            backend = SimulatedBackend(setup.engine, setup.tuner, setup.encoding, self.function, setup.rng)
+            return METHODS[self.method](backend, *task) if moments is None else corrected(backend, *task, moments)
 
     def simulation(self, outcome: Outcome) -> Simulation:
         """That behind the last round of this job's `run`."""

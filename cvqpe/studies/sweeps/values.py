@@ -5,13 +5,14 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cvqpe.core import checks
 from cvqpe.core.errors import InputError
 from cvqpe.devices.files import PRESETS, load_device
+from cvqpe.devices.saved_plan import load_plan
 from cvqpe.formats.content import read_bytes
 from cvqpe.studies.sweeps import fingerprints
 
@@ -46,6 +47,12 @@ def option_value(name: str, given: Any, folder: Path) -> Value:
         return Value(Attachment(text, content), text, fingerprints.of_bytes(content), is_file=True)
     if name == "hardware" and isinstance(given, str | os.PathLike):
         return _device(os.fsdecode(given), folder)
+    if name == "plan":
+        is_file = isinstance(given, str | os.PathLike)
+        plan = load_plan(located(os.fsdecode(given), folder) if is_file else given)
+        identity = fingerprints.of_bytes(repr(replace(plan, name="")).encode())
+        shown = os.fsdecode(given) if is_file else f"plan {identity[-8:]}"
+        return Value(replace(plan, name=shown), shown, identity, is_file)
     if name == "function" and callable(given):
         identity = fingerprints.of_function(given)
         return Value(given, f"{getattr(given, '__name__', 'function')} {identity[-8:]}", identity)
