@@ -17,9 +17,9 @@ from cvqpe.core.errors import InputError
 from cvqpe.devices.device import FIGURES, Device
 from cvqpe.formats.content import decoded, plain_text, read_bytes
 from cvqpe.options.declaration import Option, panel
+from cvqpe.pointers.catalog import flat_settings
 from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.noise import NOISE_OPTIONS
-from cvqpe.pointers.pointer import Pointer
 from cvqpe.pointers.qumode.gaussian import UNCERTAINTIES
 
 VERSION = 1
@@ -115,7 +115,7 @@ class SavedPlan:
         replaced = set[str]()
         if options.keys() & {"epsilon", "atol"}:
             replaced |= {"epsilon", "atol"}
-        if options.keys() & {"measured_squeezing_db", "pointer_state"} or isinstance(options.get("pointer"), Pointer):
+        if options.keys() & {"measured_squeezing_db", "pointer_state"} or flat_settings(options.get("pointer")):
             replaced.add("squeezing_db")
         kept = {name: value for name, value in settings.items() if value is not None and name not in replaced}
         return kept | {name: value for name, value in options.items() if name != "plan"}
@@ -141,7 +141,7 @@ def load_plan(plan: Any) -> SavedPlan:
             "Upgrade cvqpe, or make the plan again."
         )
     try:
-        return _read(name, _Entry("", document))
+        return _read(name, _PlanEntry("", document))
     except InputError as refusal:
         raise InputError(f"{name}: {str(refusal).splitlines()[0]}\nCorrect that. Or: {_AGAIN}") from None
 
@@ -165,7 +165,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-class _Entry(NamedTuple):
+class _PlanEntry(NamedTuple):
     """A part of the document, which a refusal names by its `place`."""
 
     place: str
@@ -176,17 +176,17 @@ class _Entry(NamedTuple):
             raise InputError(f"{self.place} must be an object; got {self.value!r:.60}.")
         return list(self.value)
 
-    def at(self, key: str) -> "_Entry":
+    def at(self, key: str) -> "_PlanEntry":
         place = f"{self.place}.{key}".lstrip(".")
         if key not in self.keys():
             raise InputError(f"{place} is missing.")
-        return _Entry(place, self.value[key])
+        return _PlanEntry(place, self.value[key])
 
-    def entries(self, most: int, least: int = 1) -> list["_Entry"]:
+    def entries(self, most: int, least: int = 1) -> list["_PlanEntry"]:
         if not isinstance(self.value, list | tuple) or not least <= len(self.value) <= most:
             count = most if least == most else f"{least} to {most}"
             raise InputError(f"{self.place} must be a list of {count} entries; got {self.value!r:.60}.")
-        return [_Entry(f"{self.place}[{index}]", each) for index, each in enumerate(self.value)]
+        return [_PlanEntry(f"{self.place}[{index}]", each) for index, each in enumerate(self.value)]
 
     def number(self, low: float = -math.inf, high: float = math.inf, *, exclusive: bool = False) -> float:
         return checks.number(self.place, self.value, low, high, exclusive=exclusive)
@@ -204,7 +204,7 @@ class _Entry(NamedTuple):
         return {name: options[name].check(f"{self.place}.{name}", self.value[name]) for name in names}
 
 
-def _read(name: str, plan: _Entry) -> SavedPlan:
+def _read(name: str, plan: _PlanEntry) -> SavedPlan:
     low, high = (each.number() for each in plan.at("bounds").entries(2, 2))
     if low >= high:
         raise InputError(f"bounds must ascend; got [{low:g}, {high:g}].")
@@ -246,7 +246,7 @@ def _read(name: str, plan: _Entry) -> SavedPlan:
     )
 
 
-def _shared_settings(stage: _Entry) -> tuple[float, Encoding]:
+def _shared_settings(stage: _PlanEntry) -> tuple[float, Encoding]:
     encoding = stage.at("encoding")
     scale, shift = encoding.at("scale").number(0, exclusive=True), encoding.at("shift").number()
     return round(stage.at("pointer").at("squeezing_db").number(0, 100), 12), Encoding(scale, shift)

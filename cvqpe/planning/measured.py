@@ -1,18 +1,18 @@
 """A matrix's spectrum as weighted nodes. A plan may look at it, since no run's interval rests on a plan."""
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from cvqpe.core.arrays import Floats
-from cvqpe.core.randomness import fixed_generator
 from cvqpe.estimation.functions import SpectralFunction
-from cvqpe.simulation.engines.chebyshev.measure import RecurrencePlan, chebyshev_measure
+from cvqpe.pointers.qumode.gaussian import GaussianPointer
+from cvqpe.simulation.engines.chebyshev.sizing import LARGEST_SHARE, Accuracy
+from cvqpe.simulation.engines.engine import EngineRequest
 from cvqpe.simulation.setup import SimulationSetup
 
-# Tuning: the work spent on a matrix that is too large to diagonalise.
-_PROBE_ENTRIES, _MOST_DEGREE = 2**19, 2048  # n·probes, and Chebyshev moments
+# Tuning: tolerances on the mean of f, for a matrix that is too large to diagonalise.
+_FIRST_TOLERANCE = 0.01  # of f's range
+_FINEST_TOLERANCE = 2e-3  # of the mean of |f|: the shots follow from the spectrum's shape, which that shows well
 
 
 class WeightedNodes(NamedTuple):
@@ -23,16 +23,22 @@ class WeightedNodes(NamedTuple):
     doubt: float
 
 
-def spectrum_of(setup: SimulationSetup, function: SpectralFunction) -> WeightedNodes:
-    """The eigenvalues of a small matrix, and otherwise an estimate that is fine where f bends."""
-    operator, register, bounds = setup.operator, setup.register, setup.register.bounds
+def spectrum_of(setup: SimulationSetup, function: SpectralFunction, allowed: Callable[[float], float]) -> WeightedNodes:
+    """The eigenvalues of a small matrix, and otherwise the engine's quadrature rule.
+
+    `allowed` gives the error that meets the target, from the mean of f.
+    """
+    register, bounds = setup.register, setup.register.bounds
     if register.is_small:
         return WeightedNodes(*register.exact.spectrum(), 0.0)
-    # Chebyshev nodes crowd at the bounds, so the square root of κ resolves the smallest eigenvalues.
-    degree = min(128 + 12 * math.ceil(math.sqrt(bounds.width / function.length(bounds))), _MOST_DEGREE)
-    size = RecurrencePlan(degree, min(math.ceil(_PROBE_ENTRIES / operator.n), 64), rounding=1e-6)
-    measure = chebyshev_measure(operator, bounds, size, risk=0.01, tail=1, rng=fixed_generator("plan"))
-    (nodes, weights), values = measure.spectrum(), function.evaluate(measure.nodes)
-    smoothing = abs(np.average(values, weights=weights.clip(0)) - measure.weights @ values)
-    scatter = math.sqrt(2 * measure.variance(function) / (operator.n * size.probes))
-    return WeightedNodes(nodes, weights, float(smoothing) + 3 * scatter)
+    response = GaussianPointer().on().response(setup.encoding, bounds, bounds.width)
+
+    def rule(tolerance: float) -> WeightedNodes:
+        accuracy = Accuracy(function, tolerance, bounds, by_rule=True, is_pilot=True)
+        spectrum = setup.engine.simulate(EngineRequest(response, accuracy)).spectrum()
+        assert spectrum is not None
+        return WeightedNodes(*spectrum, LARGEST_SHARE * tolerance)
+
+    nodes, weights, _ = rule(_FIRST_TOLERANCE * function.extremes(bounds).width + 1e-100)
+    values = function.evaluate(nodes.clip(*bounds))
+    return rule(max(allowed(float(weights @ values)), _FINEST_TOLERANCE * float(weights @ abs(values)), 1e-100))

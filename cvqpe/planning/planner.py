@@ -18,7 +18,7 @@ from cvqpe.estimation.interval import half_width_after
 from cvqpe.estimation.target import DEFAULT_CONFIDENCE, DEFAULT_EPSILON, StageOptions, Target, TargetOptions
 from cvqpe.laboratory.uncertainty import ErrorLimits
 from cvqpe.operators.advice import advising_on_logdet
-from cvqpe.operators.domains import Positive
+from cvqpe.operators.domains import Logarithmic, Positive
 from cvqpe.operators.operator import Operator
 from cvqpe.operators.spectral_bounds import checked_bounds, padded
 from cvqpe.options.boundary import public
@@ -111,7 +111,7 @@ def plan(
     elif given.size is not None or given.kappa is not None:
         raise InputError("Both a matrix and its --size or --kappa are given.\nGive the matrix alone, or those alone.")
     else:
-        setup = _loaded(A, {"bounds": bounds, "precondition": precondition}, quantity, target)
+        setup = _loaded(A, {"bounds": bounds, "precondition": precondition, "seed": 0}, quantity, target)
         problem = of_matrix(setup, quantity, target, dephasing=device.at(1.0).register_dephasing > 0)
         if given.sparsity is not None:
             problem = replace(problem, sparsity=_sparsity(given.sparsity, problem.transform.n))
@@ -122,7 +122,7 @@ def plan(
         frontier = Frontier(device, problem.focus, given.coupling, given.shift)
         allowance = Allowance(target.shots, given.max_time or DEFAULT_MAX_TIME, target.stages)
         verdict = Verdict.of(Search(problem, frontier, allowance))
-        costs = _costs(verdict, setup and setup.operator)
+        costs = _costs(verdict, setup.operator if setup else None)
 
     run, dropped = run_options(verdict.rehearsal, [stage.shots for stage in costs["stages"]], totals)
     flat = {"hardware": hardware, **(limits if hardware else {}), **run}
@@ -211,11 +211,10 @@ def _described(
 
 
 def _loaded(A: Any, options: Mapping[str, Any], quantity: Quantity, target: Target) -> SimulationSetup:
+    domain = Logarithmic() if quantity is LOG_DETERMINANT else quantity.domain  # as in the run
     try:
         with advising_on_logdet() if quantity is LOG_DETERMINANT else nullcontext():
-            return SimulationSetup(
-                A, options, check=quantity.given, confidence=target.confidence, domain=quantity.domain
-            )
+            return SimulationSetup(A, options, check=quantity.given, confidence=target.confidence, domain=domain)
     except TooLargeError as refusal:
         raise TooLargeError(f"{refusal} Or plan without the matrix, from --size and --kappa.") from None
 
@@ -240,11 +239,8 @@ def _stage(
 
 
 def _costs(verdict: Verdict, operator: Operator | None) -> dict[str, Any]:
-    problem, run, (schedule, responses) = (
-        verdict.search.problem,
-        verdict.run,
-        (verdict.rehearsal.schedule, verdict.rehearsal.responses),
-    )
+    problem, run, rehearsal = verdict.search.problem, verdict.run, verdict.rehearsal
+    schedule, responses = rehearsal.schedule, rehearsal.responses
     transform, target, setting, mean = problem.transform, problem.target, schedule.settings[-1], run.case.mean
     each_stage = zip(schedule.settings, responses, schedule.shots(run.shots), strict=True)
     stages = tuple(_stage(verdict, *each, operator) for each in each_stage)

@@ -1,7 +1,7 @@
 """The sum to be planned for: from a matrix, or from its size and condition number alone."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -170,14 +170,14 @@ class Case:
         if not has_register_noise(noise):
             return 0.0
         flips = register_qubits(self.problem.transform.n) * noise.register_dephasing
-        return self._mixing.bias(flips, noise.register_depolarizing)
+        return float(self._mixing.bias(flips, noise.register_depolarizing))
 
 
 def of_matrix(setup: SimulationSetup, quantity: Quantity, target: Target, *, dephasing: bool) -> Problem:
     operator, bounds = setup.operator, setup.register.bounds
     function, transform = quantity.within(operator.n, bounds)
     transform = replace(transform, offset=transform.offset + setup.offset)
-    nodes, weights, doubt = spectrum_of(setup, function)
+    nodes, weights, doubt = spectrum_of(setup, function, partial(transform.allowed, target))
     source = "exact" if setup.register.is_small else "sketch"
     problem = Problem(quantity.label, function, transform, target, bounds, operator.sparsity, source, doubt=doubt)
     if source == "exact" and bounds.low > 0 and nodes[0] > 0:

@@ -9,7 +9,6 @@ import numpy as np
 from cvqpe.core import progress
 from cvqpe.core.arrays import Floats
 from cvqpe.core.errors import InputError
-from cvqpe.estimation.functions import LOG
 from cvqpe.planning.result import Plan
 from cvqpe.planning.search import Search
 
@@ -22,7 +21,6 @@ class Region(NamedTuple):
     Attributes:
         edges: a row for each of the ascending `shots`, and NaN where nothing is feasible. If `is_kappa` they are the
             largest κ, and otherwise the least error as a multiple of the target.
-        coupling: the most that was allowed, if the device itself has no limit.
     """
 
     squeezings: Floats
@@ -30,22 +28,22 @@ class Region(NamedTuple):
     shots: list[int]
     edges: Floats
     is_kappa: bool
-    coupling: float | None
 
 
 def feasible_region(plan: Plan, squeezings: Floats | None = None) -> Region:
-    """Each point has exactly its squeezing, so that an optimum shows, and the best coupling and shift."""
-    planned = plan._verdict.search
-    problem, frontier, allowance = planned.problem, planned.frontier, planned.allowance
-    available, is_kappa = frontier.device.values["squeezing_db"], problem.function == LOG
-    coupling = plan.pointer.coupling if plan.feasible and frontier.is_unlimited else None
-    if coupling is not None:
-        frontier = replace(frontier, device=frontier.device.having(max_coupling=coupling))
+    """Each point has exactly its squeezing, so that an optimum shows, and the best coupling and shift.
+
+    With the squeezing available, the region's highest point is the plan's own `max_kappa`.
+    """
+    search, reach = plan._verdict.search, plan._verdict.reach
+    frontier, allowance, available = search.frontier, search.allowance, plan.device["squeezing_db"]
     most = allowance.most_shots(frontier.device, 0.0)
     fewest = 10 ** math.ceil(math.log10(min(plan.shots, 1e5) if not plan.feasible else plan.shots))
     shots = [*(count for count in (fewest, 100 * fewest) if 3 * count < most), most]
     if squeezings is None:
         squeezings = np.union1d(np.linspace(0, min(max(available + 6, 18), 100), _SQUEEZINGS), [available])
+    best = reach.forecast.setting.squeezing_db if reach else available
+    squeezings = np.union1d(squeezings, [best])
     edges, finest = np.full((len(shots), len(squeezings)), np.nan), 1.0
     with progress.task("Mapping the feasible region", len(squeezings)) as task:
         for column, squeezing in enumerate(squeezings.tolist()):
@@ -56,10 +54,13 @@ def feasible_region(plan: Plan, squeezings: Floats | None = None) -> Region:
                 continue
             for row, count in enumerate(shots):
                 spend = replace(allowance, shots=count if count < most else allowance.shots)
-                search, guess = Search(problem, fixed, spend), None
+                here, guess = Search(search.problem, fixed, spend), None
                 if column and edges[row, column - 1] > 0:
                     guess = float(edges[row, column - 1]) * finest / fixed.settings[-1].resolution
-                edge = search.reach(guess).kappa if is_kappa else search.most_accurate().miss
-                edges[row, column] = edge or np.nan
+                edges[row, column] = (here.reach(guess).kappa if reach else here.most_accurate().miss) or np.nan
             finest = fixed.settings[-1].resolution
-    return Region(squeezings, available, shots, edges, is_kappa, coupling)
+    if reach:  # each search ends anywhere within its tolerance, and the plan's own has the last word
+        largest = plan.max_kappa or np.nan
+        edges[:, squeezings <= available] = np.minimum(edges[:, squeezings <= available], largest)
+        edges[-1, squeezings == best] = largest
+    return Region(squeezings, available, shots, edges, reach is not None)

@@ -1,4 +1,4 @@
-"""Settling a plan's shots: simulated recordings of the plan's spectra are analysed as `analyze` would a laboratory's."""
+"""Settling a plan's shots: recordings of its spectra are simulated, and analysed as `analyze` would."""
 
 import math
 from dataclasses import dataclass, replace

@@ -96,7 +96,7 @@ def requirements(search: Search, is_feasible: Callable[[Search], bool]) -> dict[
 
 
 def _least(factors: dict[str, float], will_do: Callable[[Mapping[str, float]], bool]) -> dict[str, float]:
-    """Spare each figure that can be spared. Then bisect the others side by side, so that they share what room is left."""
+    """Spare each figure that can be spared. Then bisect the others side by side, so that they share the room."""
     step = max(factors.values())
     while True:
         for key in list(factors):

@@ -151,7 +151,8 @@ def staged_resources(
     """The cost of all these stages, which run from coarse to fine."""
     each = [count_resources(one.pointer, one.encoding, bounds, n, sparsity, one.shots, epsilon) for one in stages]
     known = [name for name in _TOTALS if getattr(each[-1], name) is not None]
-    return replace(each[-1], **{name: sum(getattr(counts, name) for counts in each) for name in known})
+    totals: dict[str, Any] = {name: sum(getattr(counts, name) for counts in each) for name in known}
+    return replace(each[-1], **totals)
 
 
 def resources(estimate: Estimate, *, sparsity: int | None = None, epsilon: float = DEFAULT_EPSILON) -> Resources:

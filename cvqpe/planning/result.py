@@ -158,13 +158,14 @@ class Plan(Tabulated):
         where, photons = f" on {self.hardware}" * bool(self.hardware), f"{pointer.peak_photons:.3g} photons"
         if self.feasible and "max_photons" not in self.device:
             where += f", if the mode can hold {photons}"
+        shifted = "" if self.spectrum == "worst case" else ", for this matrix less a multiple of I"
         needs = ", ".join(f"{key} = {value:g}" for key, value in (self.requirements or {}).items())
         calibration, (low, high) = self.calibration, self.calibration.reference_eigenvalues
         references = f"{_count(calibration.reference_shots)} each of eigenstates near {low:.3g} and {high:.3g}"
         rows = [
             ("verdict", ("feasible" if self.feasible else "infeasible") + where),
             ("problem", f"{self.quantity} to ± {self.target:.3g}{relative}; {size}, {shape}"),
-            ("largest κ", kappa_text(self.max_kappa) if self.max_kappa else ""),
+            ("largest κ", kappa_text(self.max_kappa) + shifted if self.max_kappa else ""),
             (
                 "that is set by" if self.feasible else "limited by",
                 f"{self.limited_by}: {self.reason}" if self.limited_by else "",

@@ -88,7 +88,7 @@ class CostForecast:
 
     @cached_property
     def _whole_allowance(self) -> StageShots:
-        """Where time is short, coarser stages share it equally, for as long as each gets many more shots than the last."""
+        """Where time is short, coarser stages share it equally, as long as each gets far more shots."""
         resolutions, step = [self.resolution], max(_STAGE_STEP, self.resolution ** (-1 / _MOST_COARSER))
         while len(resolutions) < self.search.stages and not self.has_ample_shots:
             coarser = min(step * resolutions[0], self._coarsest)
@@ -132,7 +132,7 @@ class CostForecast:
     @property
     def miss(self) -> float:
         """The half-width that the whole allowance gives, as a multiple of the target."""
-        return max(self._misses)
+        return float(max(self._misses))
 
     @property
     def feasible(self) -> bool:

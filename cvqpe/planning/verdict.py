@@ -57,7 +57,7 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
-        return self.found.feasible and self.run.miss <= 1
+        return bool(self.found.feasible and self.run.miss <= 1)
 
     @cached_property
     def reach(self) -> Reach | None:

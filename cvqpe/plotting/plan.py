@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cvqpe.planning.region import feasible_region
-from cvqpe.planning.result import Plan
+from cvqpe.planning.result import Plan, kappa_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,11 +21,12 @@ def draw_plan(plan: Plan) -> "Figure":
     figure = Figure(figsize=(10.5, 4.2), layout="constrained")
     region, budget = figure.subplots(1, 2, width_ratios=(3, 2))
     draw_region(region, plan)
-    _budget(budget, plan)
+    draw_budget(budget, plan)
     return figure
 
 
 def draw_region(axes: "Axes", plan: Plan) -> None:
+    """The largest κ, or for another sum than log det the least error, against the squeezing."""
     region = feasible_region(plan)
     x, edges = region.squeezings, region.edges * (1 if region.is_kappa else plan.target)
     level = plan.kappa if region.is_kappa and plan.kappa else plan.target
@@ -37,6 +38,9 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
         axes.fill_between(x, edge, base, facecolor=colour, edgecolor="#1f6fb2", zorder=-rank, label=label)
     axes.axvspan(region.available, x[-1], color="white", alpha=0.55, linewidth=0)
     axes.axvline(region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available")
+    if region.is_kappa and plan.max_kappa:
+        label = f"largest κ: {kappa_text(plan.max_kappa)}"
+        axes.hlines(plan.max_kappa, 0, region.available, color=_MARK, linestyle=":", label=label)
     marker, label = ("*", "this plan") if plan.feasible else ("X", "this problem")
     axes.plot(plan.pointer.squeezing_db or 0, level, marker, color=_MARK, markersize=11, clip_on=False, label=label)
     where = f" on {plan.hardware}" if plan.hardware else ""
@@ -47,12 +51,12 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
         xlabel="squeezing before loss (dB)",
         ylabel="condition number κ" if region.is_kappa else f"error in {plan.quantity}",
     )
-    held = f", with a coupling up to {region.coupling:g}" if region.coupling else ""
-    axes.set_title(f"feasible region{where}{held}", parse_math=False)
-    axes.legend(loc="best", fontsize=8, framealpha=0.9)
+    axes.set_title(f"feasible region{where}", parse_math=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.2, ncols=3, frameon=False)
 
 
-def _budget(axes: "Axes", plan: Plan) -> None:
+def draw_budget(axes: "Axes", plan: Plan) -> None:
+    """The expected half-width by source."""
     parts = {name: error for name, error in plan.error_budget.items() if error > 1e-3 * plan.error}
     shares = 100 * np.array([*parts.values(), plan.error]) / plan.target
     colours = [*[_BANDS[0]] * len(parts), "#444444"]
@@ -60,7 +64,7 @@ def _budget(axes: "Axes", plan: Plan) -> None:
         axes.barh([*parts, "in all"], shares, color=colours),
         fmt="%.1f" if shares[-1] < 1e4 else "%.2g",
         padding=2,
-        size=8,
+        size="small",
     )
     axes.axvline(100, color=_MARK, linestyle="--", linewidth=1, zorder=0)
     axes.invert_yaxis()

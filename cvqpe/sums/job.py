@@ -107,8 +107,10 @@ class Job:
         moments = KnownMoments(*setup.operator.mean_and_variance(), bounds) if self.options.known_traces else None
         with self._advising():
             if self._schedule:
-                return ScheduledRun(setup, self._schedule, task, moments).outcome()
-            backend = SimulatedBackend(setup.engine, setup.tuner, setup.encoding, self.function, setup.rng)
+                return ScheduledRun(setup, self._schedule, task, moments, true_readouts=self._true_readouts).outcome()
+            backend = SimulatedBackend(
+                setup.engine, setup.tuner, setup.encoding, self.function, setup.rng, true_readouts=self._true_readouts
+            )
             return METHODS[self.method](backend, *task) if moments is None else corrected(backend, *task, moments)
 
     def simulation(self, outcome: Outcome) -> Simulation:

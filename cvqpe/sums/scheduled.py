@@ -12,7 +12,7 @@ from cvqpe.core import checks
 from cvqpe.core.bounds import Bounds
 from cvqpe.core.errors import InputError
 from cvqpe.devices.saved_plan import PlannedShots, SavedPlan, SavedPlanOptions
-from cvqpe.estimation.backend import Backend, SourceError
+from cvqpe.estimation.backend import Experiment, SourceError
 from cvqpe.estimation.brackets.design import Design
 from cvqpe.estimation.brackets.traces import KnownMoments
 from cvqpe.estimation.functions import SpectralFunction
@@ -29,7 +29,8 @@ from cvqpe.pointers.encoding import Encoding
 from cvqpe.pointers.noise import FOCK_FIELDS, REGISTER_FIELDS
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
-from cvqpe.simulation.backend import SimulatedBackend
+from cvqpe.simulation.backend import SimulatedBackend, SimulatedExperiment, SimulatedStage
+from cvqpe.simulation.engines.engine import Coupling
 from cvqpe.simulation.setup import SimulationSetup
 
 # Tuning: the interval holds wherever the run stops.
@@ -37,6 +38,7 @@ _FIRST_ROUNDS = (1 / 16, 1 / 16, 1 / 8, 1 / 4)  # shares of the scheduled shots,
 _FEWEST_FOR_ROUNDS = 512  # shots of the shortest stage
 _TOP_UP, _MOST_TOP_UPS = 0.25, 12  # of the scheduled shots, while the target is missed
 _MOST_STAGES = 100
+_SIMULATOR_SHARE = 0.5  # of the usual tolerance, since a plan's shots leave little room for the simulator's error
 
 _EXAMPLE = "Write each stage as COUPLING:SHOTS, as in 12:20000,100:500."
 _CHOSEN_BY_IT = ("coupling", "shots", "stages", "bits")
@@ -50,17 +52,16 @@ class ScheduleOptions(SavedPlanOptions, total=False):
     ]
 
 
+def _paper(options: Mapping[str, Any]) -> list[str]:
+    return ["--method paper"] * (options.get("method") == "paper")
+
+
 def checked_schedule(options: Mapping[str, Any]) -> list[PlannedShots]:
     """The stages of `--schedule`, from coarse to fine. There are none if it is not given."""
     if (given := options.get("schedule")) is None:
         return []
-    for name in (
-        *(name for name in _CHOSEN_BY_IT if name in options),
-        *["method"] * (options.get("method") == "paper"),
-    ):
-        raise InputError(
-            f"--schedule sets the couplings and the shots by itself.\nLeave out {flag(name)}, or --schedule."
-        )
+    if taken := [flag(name) for name in _CHOSEN_BY_IT if name in options] or _paper(options):
+        raise InputError(f"--schedule sets the couplings and the shots.\nLeave out {taken[0]}, or --schedule.")
     try:
         pairs = [map(float, part.split(":")) for part in re.split(r"[,;]", given)] if isinstance(given, str) else given
         numbers = [(coupling, shots) for coupling, shots in pairs]
@@ -91,7 +92,8 @@ def planned_options(plan: SavedPlan, options: Mapping[str, Any]) -> tuple[dict[s
     dropped = [] if wants_all or "hardware" in options else costly
     settings = plan.target | plan.shot_settings(options) | {"hardware": plan.device.without(*dropped)}
     settings["pointer"] = None if wants_all else "gaussian"
-    if not (options.keys() | flat_settings(options.get("pointer")).keys()) & {*_CHOSEN_BY_IT, "method"}:
+    chosen = (options.keys() | flat_settings(options.get("pointer")).keys()) & set(_CHOSEN_BY_IT)
+    if not (chosen or _paper(options)):
         settings["schedule"] = plan.stages
     warning = (
         f"The plan allows for {' and '.join(map(flag, dropped))}, which this run leaves out. On a small matrix, "
@@ -138,23 +140,39 @@ class ScheduledRun:
         stages: Sequence[PlannedShots],
         task: tuple[SpectralFunction, MeanTransform, Target],
         moments: KnownMoments | None,
+        *,
+        true_readouts: bool,
     ) -> None:
         (self._function, self._transform, self._target), self._moments = task, moments
+        if len(stages) > 1 and setup.engine.coupling != Coupling():
+            raise InputError(
+                "A Trotter circuit or partial swaps are simulated at one coupling, and there are several stages.\n"
+                "Give one stage in --schedule, or make the plan with --stages 1."
+            )
         tuner = _StageTuner(setup, stages)
-        backend = SimulatedBackend(setup.engine, tuner, setup.encoding, self._function, setup.rng)
+        backend = SimulatedBackend(
+            setup.engine, tuner, setup.encoding, self._function, setup.rng, true_readouts=true_readouts
+        )
         self._shots, self._rounds, self._taken = [stage.shots for stage in stages], list[Round](), Counter[Response]()
         self._counted = [shots - leading_shots(shots) for shots in self._shots]
         self._design = cache(self._designed)
-        tolerance = self._lead(backend, tuner.widths)
-        self._experiment = backend.prepare(tuner.widths, tolerance)
+        span = self._function.extremes(backend.bounds).width
+        rough = span / math.sqrt(leading_shots(sum(self._shots)) + 1) + 1e-100
+        if setup.engine.holds_pointer and len(stages) > 1:  # each setting then has an evolution of its own
+            apart = [backend.prepare([width], rough) for width in tuner.widths]
+            evolved = [SimulatedStage(each.simulation, each.responses[0]) for each in apart]
+            self._experiment = SimulatedExperiment(evolved, setup.rng)
+            self._lead(self._experiment)
+        else:
+            tolerance = self._lead(backend.prepare(tuner.widths, rough, is_pilot=True))
+            self._experiment = backend.prepare(tuner.widths, tolerance)
         self._experiment.expect(self._counted)
         self._risks = backend.charged(RiskLedger.at(self._target.confidence))
         self._run = Run(self._risks)
 
-    def _lead(self, backend: Backend, widths: list[float]) -> float:
+    def _lead(self, experiment: Experiment) -> float:
         """Take the leading parts, and return the half-width that the simulation must be accurate enough for."""
-        span, total = self._function.extremes(backend.bounds).width, sum(self._shots)
-        experiment = backend.prepare(widths, span / math.sqrt(leading_shots(total) + 1) + 1e-100, is_pilot=True)
+        total = sum(self._shots)
         self._seen = {
             response: experiment.draw(stage, leading_shots(self._shots[stage]))
             for stage, response in enumerate(experiment.responses)
@@ -162,7 +180,7 @@ class ScheduledRun:
         designer = designer_for(self._function, 1 - self._target.confidence, self._seen, total, self._moments, None)
         self._guess, mean = designer.guess, designer.guess.moments(designer.mesh(experiment.responses[-1])).mean
         forecast = fixed_design(designer, experiment.responses, self._counted).half_width
-        return max(self._transform.allowed(self._target, mean), forecast / 2, 1e-100)
+        return _SIMULATOR_SHARE * max(self._transform.allowed(self._target, mean), forecast, 1e-100)
 
     def _designed(self, function: SpectralFunction) -> tuple[Design, SourceError]:
         designer = designer_for(function, self._risks.shots, self._seen, sum(self._shots), self._moments, None)

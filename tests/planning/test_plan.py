@@ -15,7 +15,9 @@ SPREAD = np.diag(np.geomspace(1, 40, 50))
 
 
 def met(plan, matrix, seeds, function="log"):
-    return sum(cvqpe.spectral_sum(matrix, function, seed=seed, **plan.options).converged for seed in range(seeds))
+    """The runs that meet the target with no more than the planned shots."""
+    runs = (cvqpe.spectral_sum(matrix, function, seed=seed, **plan.options) for seed in range(seeds))
+    return sum(run.converged and run.shots == plan.shots for run in runs)
 
 
 @pytest.mark.parametrize(
@@ -33,18 +35,18 @@ def met(plan, matrix, seeds, function="log"):
 def test_a_feasible_plan_meets_its_target_with_about_the_shots_that_an_adaptive_run_needs(matrix, options):
     plan, function = cvqpe.plan(matrix, **options), options.get("function", "log")
     assert plan.feasible and met(plan, matrix, 20, function) >= 19
-    adaptive = cvqpe.spectral_sum(matrix, function, seed=0, **plan.options | {"shots": None})
+    adaptive = cvqpe.spectral_sum(matrix, function, seed=0, **plan.options | {"shots": None, "schedule": None})
     assert adaptive.converged and 1 / 3 < plan.shots / adaptive.shots < 3
     assert sum(plan.error_budget.values()) == pytest.approx(plan.error)
     assert 0.6 * plan.target < plan.error < plan.target
 
 
 @pytest.mark.filterwarnings("ignore:The target was not met")
-def test_a_plan_takes_enough_shots_for_its_pilot_to_see_a_rare_eigenvalue():
+def test_a_plan_takes_enough_shots_for_its_leading_part_to_see_a_rare_eigenvalue():
     matrix = np.diag([1e-3] + [2.0] * 199)
     plan = cvqpe.plan(matrix, hardware="bulk-opo", epsilon=0.05)
     assert plan.feasible and met(plan, matrix, 20) >= 19
-    # The pilot is 1/32 of the shots, and misses that eigenvalue with probability exp(−seen). 3 makes that 1 in 20.
+    # That part is 1/32 of the shots, and misses that eigenvalue with probability exp(−seen). 3 makes that 1 in 20.
     seen = plan.shots / 32 / 200
     assert 3 < seen < 9
 
@@ -54,11 +56,13 @@ def test_a_plan_for_a_public_matrix_meets_its_target():
     assert met(cvqpe.plan(path, noise=LAB), path, 20) >= 19
 
 
-def test_a_plan_for_a_large_matrix_leaves_room_for_the_simulator():
-    matrix = "laplacian2d:side=70,shift=0.5"
-    plan = cvqpe.plan(matrix, noise=LAB)
-    assert plan.spectrum == "sketch" and met(plan, matrix, 3) == 3
-    assert cvqpe.logdet(matrix, seed=0, **plan.options).simulation_error <= plan.error_budget["simulator"]
+def test_a_large_ill_conditioned_matrix_is_feasible_on_the_chip_and_the_printed_run_meets_its_target():
+    plan = cvqpe.plan("laplacian2d:side=100", hardware="photonic-chip")
+    assert plan.feasible and plan.spectrum == "sketch" and plan.pointer.peak_photons <= 1000
+    done = cli(*shlex.split(plan.command)[1:], "--json", "--seed", 0)
+    run, modes = json.loads(done.stdout), 2 - 2 * np.cos(np.arange(1, 101) * np.pi / 101)
+    assert done.exit_code == 0 and plan.shots <= run["shots"] < 2 * plan.shots
+    assert run["value"] == pytest.approx(np.log(modes[:, None] + modes).sum(), rel=0.015)
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +88,7 @@ def test_a_plan_says_what_it_assumes_and_counts_its_resources(huge):
     assert (huge.n, huge.kappa, huge.resources.register_qubits) == (2**50, 600, 50)
     assert huge.pointer.peak_photons <= 1000
     assert huge.run_time == pytest.approx(huge.shots * (1e-5 + huge.pointer.coupling / (2e7 * math.pi)))
-    for words in ("no direct qubit-conditioned displacement", "scaled to the norm 1/2", "register has no errors"):
+    for words in ("to no general matrix", "scaled to the norm 1/2", "register has no errors"):
         assert words in str(huge)
     assert not any("clearance_db" in assumption for assumption in huge.assumptions)  # it has a source
 
@@ -134,6 +138,10 @@ def test_an_infeasible_plan_names_its_limit(options, limit, remedy):
     assert (plan.feasible, plan.limited_by, plan.command) == (False, limit, None)
     assert plan.error > plan.target and (plan.max_kappa or 0) < 300
     assert remedy is None or plan.improvements[0].figure == remedy
+    if remedy is None:
+        assert plan.requirements is None and "No device would do" in plan.reason
+    else:
+        assert remedy in plan.requirements and len(plan.requirements) <= 2
 
 
 def test_a_device_that_a_plan_rules_out_does_miss_the_target():
@@ -208,6 +216,8 @@ def test_an_infeasible_plan_exits_0_and_maps_the_feasible_region(tmp_path):
         ("--size 9 --kappa 2 --function count:0.3,0.4", "only a run"),
         ("--size 9 --kappa 2 --precondition jacobi", "needs the matrix"),
         ("--size 9 --kappa 2 --efficiency 1.2", "efficiency"),
+        ("--size 9 --kappa 2 --gain-uncertainty 5", "gain-uncertainty"),
+        ("--size 9 --kappa 2 --efficiency 0.5 --measured-squeezing-db 10", "efficiency"),
         ("--size 9 --kappa 2 --max-time 5", "gives its timing"),
         ("--size 9 --kappa 2 --hardware trapped-ion --coupling 99", "limit on coupling"),
         ("--size 9 --kappa 2 --digitizer-range 0.001", "even at rest"),
