@@ -71,7 +71,7 @@ def _display(running: list[Task], finished: Event) -> None:
     handle = sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True)
     while not finished.wait(3 * _REDRAW_EVERY):
         now = time.monotonic()
-        for task in [task for task in running if now - task.started >= QUIET_SECONDS / 3][-1:]:  # brief ones flicker
+        for task in [task for task in running if now - task.started >= QUIET_SECONDS / 3][-1:]:  # short ones flicker
             line = _line(task, now - task.started)
             value = f' value="{min(task.done / task.total, 1):.3f}"' if task.total and task.done else ""
             handle.update({"text/html": f"<progress{value}></progress> {escape(line)}", "text/plain": line}, raw=True)

@@ -96,12 +96,13 @@ def draw_densities(axes: "Axes", results: Sequence[ReadoutDensity | Sample], lab
     scale = curves[0] if len(curves) == 1 else curves[0]._replace(slope=1.0, offset=0.0)
     for result, curve, label in zip(results, curves, labels, strict=True):
         _draw_curve(axes, result, scale.raw(curve.points), curve.density / scale.slope, label)
-    ends = np.array([min(curve.span[0] for curve in curves), max(curve.span[1] for curve in curves)])
+    spectrum = _shared_spectrum(curves)
+    ends = _ends(curves, spectrum)
     (left, right), top = scale.raw(ends), 1.06 * max(curve.density.max() for curve in curves) / scale.slope
     if is_fresh:
         axes.set(xlim=(left, right), ylim=(0, top), ylabel="probability density")
         axes.set_xlabel(scale.readout if len(curves) == 1 else "readout, in the eigenvalues' units")
-        if spectrum := _shared_spectrum(curves):
+        if spectrum is not None:
             _draw_strip(axes, spectrum._replace(nodes=scale.raw(spectrum.nodes)))
         if len(curves) == 1 and not (isinstance(results[0], Sample) and results[0].settings.get("coupling") == 0):
             eigenvalue_axis(axes, (left, right), ends.tolist())
@@ -112,6 +113,14 @@ def draw_densities(axes: "Axes", results: Sequence[ReadoutDensity | Sample], lab
     if warning := truncation_warning(worst):
         caution(axes, warning)
     legend_below(axes)
+
+
+def _ends(curves: Sequence[_Curve], spectrum: DrawnSpectrum | None) -> Floats:
+    """Those of an axis that holds every curve and every eigenvalue, with no peak hidden by the frame."""
+    places = [end for curve in curves for end in curve.span]
+    if spectrum is not None and not spectrum.is_smooth:
+        places += [spectrum.nodes[0], spectrum.nodes[-1]]
+    return np.array([min(places), max(places)]) + np.array([-0.02, 0.02]) * np.ptp(places)
 
 
 def _shared_spectrum(curves: Sequence[_Curve]) -> DrawnSpectrum | None:

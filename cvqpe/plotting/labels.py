@@ -36,7 +36,8 @@ def _ancilla(pointer: PointerReport) -> str:
 
 def pointer_name(pointer: PointerReport, *, is_staged: bool = False) -> str:
     """A staged run has no one coupling or number of bits, so its name leaves those out."""
-    words = (text for key, text in _settings(pointer).items() if not (is_staged and key in _OF_A_STAGE))
+    left_out = ("cutoff", *_OF_A_STAGE) if is_staged else ("cutoff",)  # a low cutoff has a warning of its own
+    words = (text for key, text in _settings(pointer).items() if key not in left_out)
     return ", ".join([_ancilla(pointer), *words])
 
 

@@ -44,7 +44,9 @@ class _ReadoutAxis(NamedTuple):
         if low > 0 and high / knee > _LOGARITHMIC_FROM:
             # A coarse stage's negative readouts would take up half of a logarithmic axis.
             return cls(min(low, finest.readouts[bulk(finest.counts)[0]]) - finest.bin_width, last, knee)
-        return cls(min(low, spans.min()) - finest.bin_width, last, None)
+        first = min(low, spans.min()) - finest.bin_width
+        margin = 0.02 * (last - first)
+        return cls(first - margin, last + margin, None)
 
     def apply(self, axes: "Axes") -> None:
         axes.set(xlim=(self.first, self.last), xlabel="eigenvalue, and readout in the same units")

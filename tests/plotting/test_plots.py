@@ -98,6 +98,12 @@ def test_an_overlay_is_in_the_eigenvalues_units_whatever_the_pointers(kinds):
     np.testing.assert_allclose(spectrum_lines(axes)[0], [1, 2.2, 5])
 
 
+def test_the_outermost_peaks_of_a_sharp_pointer_stand_clear_of_the_frame():
+    axes = cvqpe.plot(cvqpe.readout_density(A, coupling=1e6)).axes[0]
+    shares = np.interp(spectrum_lines(axes)[0], axes.get_xlim(), (0, 1))
+    assert 0.01 < shares[0] < shares[-1] < 0.99
+
+
 def test_a_sample_alone_is_drawn_in_its_own_units():
     steps, edges, _ = cvqpe.plot(result("sample")).axes[0].patches[0].get_data()
     counts = np.histogram(result("sample").readouts, edges)[0]
