@@ -15,8 +15,7 @@ from cvqpe.plotting.comparison import draw_costs, draw_errors
 from cvqpe.plotting.density import draw_densities
 from cvqpe.plotting.estimates import draw_convergence, draw_intervals
 from cvqpe.plotting.labels import distinguishing
-from cvqpe.plotting.plan import _budget as draw_budget
-from cvqpe.plotting.plan import draw_region
+from cvqpe.plotting.plan import draw_budget, draw_region
 from cvqpe.plotting.readouts import draw_readouts
 from cvqpe.plotting.resources import ancilla_name, draw_resources
 from cvqpe.plotting.state import draw_wigner
