@@ -101,6 +101,13 @@ class Correction:
     def applied(self, stated: Response) -> Response:
         return stated.varied(rest_position(stated), 0.0, self.widening, self.offset) if self.report else stated
 
+    def lengthened(self, times: float) -> ErrorLimits:
+        """About the limits that a calibration with this many times the shots would leave."""
+        assert self.limits is not None and self.statistical is not None
+        whole, own, saved = self.limits, self.statistical, 1 - times**-0.5
+        left = {name: getattr(whole, name) - saved * getattr(own, name) for name in ("gain", "width", "offset")}
+        return replace(whole, **left)
+
     def charged(self, risks: RiskLedger) -> RiskLedger:
         return risks.with_calibration() if self.report else risks
 

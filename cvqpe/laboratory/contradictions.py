@@ -91,7 +91,7 @@ class ResponseCheck:
                     f"The readouts contradict the {bound} bound {self._response.bounds[side]:.6g}: "
                     f"{self._beyond[side, cut]:,.0f} read {word} {level:.6g}, where at most "
                     f"{self._shots * tails[side, cut]:.3g} are expected. The interval does not hold. Widen --bounds, "
-                    "or check --units, the coupling, the offset and the noise."
+                    "or check --units, the coupling, the offset, the gain's sign and the noise."
                 )
         return warnings
 
@@ -134,7 +134,8 @@ class ResponseCheck:
                         f"The peak at {place:.6g} is narrower than the response allows: {inner[at] / outer[at]:.1%} of "
                         f"the {outer[at]:,.0f} readouts around it are in its core, where {allowed:.1%} can be. The "
                         "interval does not hold. If the readouts were rounded, write more digits, or state the "
-                        "digitiser. Otherwise check --units, the squeezing and the noise, or give --calibration."
+                        "digitiser. Otherwise check --units, the squeezing and the noise. Readouts in volts need "
+                        "--vacuum or --reference."
                     ]
         return message
 

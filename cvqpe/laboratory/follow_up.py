@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from cvqpe.estimation.brackets.design import Design, Designer
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.laboratory import combination
+from cvqpe.laboratory.calibration import Correction
 from cvqpe.laboratory.forecast import MARGIN, MOST_READOUTS, rounded_up
 from cvqpe.laboratory.instrument import InstrumentSetting
 from cvqpe.laboratory.playback import Described, RecordedBackend
@@ -28,6 +30,7 @@ _OCTAVES = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24)  # by which a new setting may be f
 _WORTH_A_SETTING = 2  # the factor on the cost that a new setting must save
 _WORTH_FINER = 1.2  # the same for a still finer one, since a device has to reach it
 _CAUTION = 0.65  # on the half-width aimed at, for each earlier advice that fell short
+_COSTLY, _AFFORDABLE = 0.4, 0.2  # shares of the allowed error, that a calibration takes and that a longer one should
 _FEWEST_SHOTS = 200  # of a new recording
 
 
@@ -49,6 +52,21 @@ class NextRecording:
         return f"at {self.setting}" + ("" if self.same_as else ", which is a new setting")
 
 
+class Advice(NamedTuple):
+    """`calibration_times` is the length of a new calibration over that of the present one, or 0 if that will do."""
+
+    recordings: list[NextRecording]
+    calibration_times: int
+
+
+def calibration_times(correction: Correction, error: float, allowed: float) -> int:
+    """As in `Advice`, for a calibration that widens the interval by `error`. It is 0 if stated limits dominate."""
+    measured, whole = correction.statistical, correction.limits
+    if not measured or not whole or measured.gain < whole.gain / 2 or measured.offset < whole.offset / 2:
+        return 0
+    return rounded_up((error / (_AFFORDABLE * allowed)) ** 2) if error > _COSTLY * allowed > 0 else 0
+
+
 @dataclass(frozen=True)
 class FollowUp:
     """
@@ -67,15 +85,30 @@ class FollowUp:
     def sources(self) -> dict[Response, Described]:
         return {response: self.backend.sources[response] for response in self.shots}
 
-    def recordings(self, transform: MeanTransform, target: Target, source_error: float) -> list[NextRecording]:
-        """Those that should meet the target, beside the present ones. There are none if no number would."""
+    def advice(self, transform: MeanTransform, target: Target, source_error: float) -> Advice:
+        """What should meet the target, beside the present recordings. It is empty if nothing would."""
         room = self._tolerance(transform, target) - source_error
         if room <= 0:
-            return []
-        cautious = self._reaching(room * _CAUTION ** (self.look - 2))
-        return cautious if cautious or self.look == 2 else self._reaching(room)
+            return Advice([], 0)
+        later = combination.look_share(self.look) / combination.look_share(self.look - 1)
+        designer, correction = replace(self.designer, risk=later * self.designer.risk), self.backend.correction
+        if times := calibration_times(correction, self._calibration_error(), room):
+            designer = replace(designer, uncertainty=correction.lengthened(times))
+        for aim in dict.fromkeys((room * _CAUTION ** (self.look - 2), room)):
+            if (design := self._reaching(designer, aim)) is not None:
+                return Advice(self._recordings(*design, is_enough=bool(times)), times)
+        return Advice([], times)
 
-    def _reaching(self, room: float) -> list[NextRecording]:
+    def _calibration_error(self) -> float:
+        if self.backend.correction.statistical is None:
+            return 0.0
+        shots = np.array(list(self.shots.values()), dtype=float)
+        designers = self.designer, replace(self.designer, uncertainty=None)
+        widths = [each.narrowest(each.fit(list(self.shots), math.inf), shots).half_width for each in designers]
+        return widths[0] - widths[1]
+
+    def _reaching(self, designer: Designer, room: float) -> tuple[Design, dict[Response, Response]] | None:
+        """The design that costs least beyond the present shots, with the stated response of each of its stages."""
         finest = list(self.sources.values())[-1]
         device, stated = finest.known.device, {response: each.stated for response, each in self.sources.items()}
 
@@ -83,8 +116,7 @@ class FollowUp:
             has_rate = device is not None and "coupling_rate_hz" in device.values
             return (has_rate and device and device.shot_seconds(stated[response].coupling)) or stated[response].duration
 
-        later = combination.look_share(self.look) / combination.look_share(self.look - 1)
-        designer = replace(self.designer, cost=cost, risk=later * self.designer.risk)
+        designer = replace(designer, cost=cost)
         best = designer.quickest(designer.fit(list(self.sources), room), room, MOST_READOUTS)
         least, last = self._further_cost(best) / _WORTH_A_SETTING, math.inf
         for finer in _finer(finest):
@@ -95,10 +127,13 @@ class FollowUp:
             elif last < math.inf and further * _WORTH_FINER > last:
                 break
             last = further
-        if not best.is_enough or not (best := designer.checked(best.fit, room, MOST_READOUTS)).is_enough:
-            return []
+        is_reached = best.is_enough and (best := designer.checked(best.fit, room, MOST_READOUTS)).is_enough
+        return (best, stated) if is_reached else None
+
+    def _recordings(self, best: Design, stated: dict[Response, Response], *, is_enough: bool) -> list[NextRecording]:
+        """`is_enough` says whether the present shots may be, which they are not if nothing else changes."""
         lacking = self._lacking(best)
-        if not lacking.any():  # the leading parts were too hopeful
+        if not (lacking.any() or is_enough):
             lacking = np.array([self.shots[each] for each in best.fit.responses])
         return [
             self._next(response, stated[response], shots)
@@ -106,22 +141,18 @@ class FollowUp:
             if shots >= 1
         ]
 
-    def advice(self, recordings: list[NextRecording]) -> str:
+    def worded(self, advice: Advice) -> str:
         """If the files do not state their couplings, it lists those too."""
-        (first, *others), flags = recordings, f"--look {self.look}"
-        parts = (
-            f"{first.shots:,} more readouts {first._place()}",
-            *(f"{each.shots:,} {each._place()}" for each in others),
-        )
+        (recordings, times), flags = advice, f"--look {self.look}"
+        parts = [f"{each.shots:,} more readouts {each._place()}" for each in recordings]
+        parts += [f"a new calibration with {times:,} times the shots"] * bool(times)
         new = [each.setting.coupling for each in recordings if each.setting and each.setting.coupling]
         every = [*(float(each.stated.coupling) for each in self.backend.recordings), *new]
         is_bare = any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
         if is_bare and new and len(set(every)) > 1:
             flags += f" and --couplings {','.join(map(repr, every))}"
-        return (
-            f"It needs about {', and '.join(parts)}. Put them in new files, and analyse the old and the new together "
-            f"with {flags}."
-        )
+        again = "Put them in new files, and analyse the old and the new together" if recordings else "Analyse again"
+        return f"It needs about {', and '.join(parts)}. {again} with {flags}."
 
     def _tolerance(self, transform: MeanTransform, target: Target) -> float:
         """A relative target is tighter if the sum turns out smaller than the leading parts suggest."""

@@ -9,15 +9,13 @@ from cvqpe.estimation.paper import SEED_SHOTS, GeneralRules, LogRules, breaks_re
 from cvqpe.estimation.plain import PlainRun
 from cvqpe.estimation.target import Target
 from cvqpe.estimation.transforms import MeanTransform
-from cvqpe.laboratory.calibration import Correction
 from cvqpe.laboratory.follow_up import FollowUp, NextRecording
-from cvqpe.laboratory.forecast import Forecast, rounded_up
+from cvqpe.laboratory.forecast import Forecast
 
 # Tuning: with fewer readouts than this, the bracket's gap is wide however fine the pointer is. A gap below this share
 # of f's range, as from the rounding of known traces, deserves no warning.
 _FEW_READOUTS = 100
 _SLIGHT = 1e-5
-_CALIBRATION_SHARE = 0.3  # of the allowed error, that a longer calibration should take
 
 UNCERTAIN = "The uncertainty of the response accounts for {:.3g}. Calibrate it more closely."
 
@@ -43,15 +41,6 @@ def missed(
     return Miss([f"The target was not met: {reason}" for reason in reasons], record_next)
 
 
-def longer_calibration(forecast: Forecast, correction: Correction, allowed: float) -> str:
-    """A sentence on how much longer the calibration must be, unless the stated uncertainties stand in the way."""
-    measured, whole = correction.statistical, correction.limits
-    if not measured or not whole or measured.gain < whole.gain / 2 or measured.offset < whole.offset / 2:
-        return ""
-    times = rounded_up(max((forecast.calibration_error / (_CALIBRATION_SHARE * allowed)) ** 2, 2))
-    return f" A new calibration needs about {times:,} times the shots."
-
-
 def _systematic_cause(forecast: Forecast, transform: MeanTransform, *, is_lasting: bool = False) -> str:
     """The largest systematic error. If `is_lasting`, only the two that more readouts do not reduce count."""
     run, pointer = forecast.run, "The pointer's bias can reach {:.3g}. Record with a finer one."
@@ -74,13 +63,11 @@ def _by_the_interval(forecast: Forecast, transform: MeanTransform, target: Targe
     if is_zero(run, transform, target):
         return Miss([f"{missed} {zero_advice(half_width)}"], [])
     lasting = forecast.calibration_error + run.error.largest
-    if recordings := follow_up.recordings(transform, target, run.error.largest):
+    if any(advice := follow_up.advice(transform, target, run.error.largest)):
         is_costly = forecast.calibration_error > allowed / 2
-        hint = f" {UNCERTAIN.format(transform.effect(forecast.calibration_error, run.mean))}" * is_costly
-        return Miss([f"{missed} {follow_up.advice(recordings)}{hint and hint + ' That would save shots.'}"], recordings)
+        cause = f"{UNCERTAIN.format(transform.effect(forecast.calibration_error, run.mean))} " * is_costly
+        return Miss([f"{missed} {cause}{follow_up.worded(advice)}"], advice.recordings)
     cause = _systematic_cause(forecast, transform, is_lasting=lasting > allowed / 2)
-    if cause.startswith(UNCERTAIN[:20]):
-        cause += longer_calibration(forecast, follow_up.backend.correction, allowed)
     more = " More readouts are needed too." * (run.half_width - run.systematic > allowed)
     return Miss([f"{missed} {cause}{more}"], [])
 

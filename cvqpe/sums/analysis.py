@@ -100,7 +100,7 @@ class AnalysisOptions(SavedPlanOptions, IntervalOptions, CalibrationFileOptions,
 @public(header=KEYS)
 def analyze(
     readouts: Annotated[
-        Any, Option("CSV files of readouts, all of one matrix, or a folder of them.", "FILE...", flag_type=list[Path])
+        Any, Option("CSV files of readouts, all of one matrix, or a folder of them.", "FILE", flag_type=list[Path])
     ],
     function: PlannedFunction = None,
     *,

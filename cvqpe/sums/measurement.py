@@ -18,6 +18,7 @@ from cvqpe.estimation.target import MOST_SHOTS, IntervalOptions, StageOptions, T
 from cvqpe.estimation.transforms import MeanTransform
 from cvqpe.laboratory.calibration import Correction, Stated, correction_for
 from cvqpe.laboratory.calibration_files import CalibrationFileOptions, CalibrationFiles
+from cvqpe.laboratory.follow_up import calibration_times
 from cvqpe.laboratory.header import UNCERTAINTIES, Header
 from cvqpe.laboratory.instrument import Instrument, InstrumentBackend, InstrumentSetting
 from cvqpe.laboratory.logbook import Logbook
@@ -34,7 +35,7 @@ from cvqpe.laboratory.settings import (
 )
 from cvqpe.laboratory.sources import reference_setting
 from cvqpe.laboratory.traces import Traces
-from cvqpe.laboratory.verdict import UNCERTAIN, longer_calibration
+from cvqpe.laboratory.verdict import UNCERTAIN
 from cvqpe.operators.domains import ANYWHERE
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
@@ -251,5 +252,6 @@ def _advice(checked: CheckedRun, correction: Correction, transform: MeanTransfor
     if not outcome.warnings or error < outcome.run.half_width / 2:
         return outcome.warnings
     missed = "" if outcome.converged else "The target was not met. "
-    longer = longer_calibration(checked.forecast, correction, transform.allowed(target, outcome.run.mean))
-    return [missed + UNCERTAIN.format(transform.effect(error, outcome.run.mean)) + longer * bool(missed)]
+    times = calibration_times(correction, error, transform.allowed(target, outcome.run.mean))
+    longer = f" A new calibration needs about {times:,} times the shots." if times and missed else ""
+    return [missed + UNCERTAIN.format(transform.effect(error, outcome.run.mean)) + longer]

@@ -244,11 +244,13 @@ def test_a_calibration_that_cannot_work_is_refused(given, message):
 
 def test_a_short_calibration_is_told_how_long_to_be():
     scope, options = Scope(), SETTINGS | {"epsilon": 0.01}
-    readouts = scope.run(300_000)
-    with pytest.warns(CvqpeWarning, match=r"new calibration needs about \S+ times the shots") as caught:
-        analyze(readouts, vacuum=scope.vacuum(5000), **options)
-    times = int(str(caught[0].message).split("needs about ")[1].split()[0])
+    readouts = [scope.run(100_000)]
+    with pytest.warns(CvqpeWarning, match=r"a new calibration with \S+ times the shots") as caught:
+        advised = analyze(readouts, vacuum=scope.vacuum(5000), **options).record_next
+    times = int(str(caught[0].message).split("calibration with ")[1].split()[0])
+    readouts += [scope.run(each.shots) for each in advised or ()]
     assert analyze(readouts, vacuum=scope.vacuum(5000 * times), look=2, **options).converged
+    assert sum(map(len, readouts)) < 300_000
 
 
 @pytest.mark.parametrize("kind", ["vacuum", "reference"])
