@@ -47,5 +47,7 @@ def run() -> None:
     agree("QuSpin's error in log Z", np.log(values.mean()) - log_partition(BETA), 5 * np.sqrt(variance / VECTORS))
     theirs = np.median(seconds) * variance / error**2
     print(f"   cvqpe: {ours:.0f} s for an rms error of at most {error:.2g}")
-    print(f"   QuSpin: {variance / error**2:.0f} vectors of {steps} steps at {np.median(seconds):.3f} s: {theirs:.0f} s")
+    print(
+        f"   QuSpin: {variance / error**2:.0f} vectors of {steps} steps at {np.median(seconds):.3f} s: {theirs:.0f} s"
+    )
     verdict("time over QuSpin's", ours / theirs, at_most=1)

@@ -8,16 +8,14 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import agree, verdict
+from benchmarks.measuring import PROJECT, agree, first_release, verdict
 
-PROJECT = Path(__file__).parents[2]
 PUBLIC = PROJECT.parent / "shared" / "data" / "spd"
-PEER, SEEDS = "acea271", 5
+SEEDS = 5
 
 # The matrix as an expression, the function, further options, and the least ratio wanted.
 GAINS = [
@@ -80,11 +78,9 @@ def run() -> None:
     small = [(f"np.diag(np.{spacing}(1, {kappa} * (1 + seed / 100), 50))", "log", {})
              for spacing in ("linspace", "geomspace") for kappa in CONDITION_NUMBERS]  # fmt: skip
     jobs = [*(case[:3] for case in gains), *small]
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", PEER, "cvqpe"], cwd=PROJECT, stdout=subprocess.PIPE, check=True)
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    with first_release() as release:
         theirs = medians(
-            Path(folder), [(*job[:2], {k: v for k, v in job[2].items() if k != "known_traces"}) for job in jobs]
+            release, [(*job[:2], {k: v for k, v in job[2].items() if k != "known_traces"}) for job in jobs]
         )
     ours = medians(PROJECT, jobs)
     agree(
