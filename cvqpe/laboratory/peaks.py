@@ -135,8 +135,10 @@ class RecordedPeak(Peak):
                 origin, unit = float(np.median(x)), float(x.std()) or 1.0
                 edges = origin + unit * np.linspace(-_REACH, _REACH, _CELLS + 1)
                 order = OrderCheck(recording.count, origin - _REACH * unit / 2, origin + _REACH * unit / 2)
-            sums += np.vander(((x - origin) / unit).clip(-1e60, 1e60), 5, increasing=True).sum(axis=0)
-            counts += np.bincount(np.searchsorted(edges, x), minlength=len(counts))
+            z = ((x - origin) / unit).clip(-1e60, 1e60)
+            sums += len(z), z.sum(), (squares := z * z).sum(), squares @ z, squares @ squares
+            cells = ((z + _REACH) * (_CELLS / 2 / _REACH) + 1).clip(0, _CELLS + 1).astype(np.int64)
+            counts += np.bincount(cells, minlength=len(counts))
             saturated += int((np.abs(x) > limit - max(spacing, 1e-6 * limit)).sum()) if limit < math.inf else 0
             order.add(x)
         assert order is not None

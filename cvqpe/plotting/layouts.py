@@ -17,12 +17,14 @@ from cvqpe.plotting.estimates import draw_convergence, draw_intervals
 from cvqpe.plotting.labels import distinguishing
 from cvqpe.plotting.plan import draw_budget, draw_region
 from cvqpe.plotting.readouts import draw_readouts
+from cvqpe.plotting.recordings import draw_recordings, lane_count
 from cvqpe.plotting.resources import ancilla_name, draw_resources
 from cvqpe.plotting.state import draw_wigner
 from cvqpe.plotting.sweep import draw_cost_curves
 from cvqpe.studies.comparison import Comparison
 from cvqpe.studies.sweeps.run import Sweep
 from cvqpe.sums.density import ReadoutDensity, ReducedState
+from cvqpe.sums.recorded import RecordedEstimate
 from cvqpe.sums.sampling import Sample
 from cvqpe.sums.thermal import ThermalCurve
 
@@ -45,8 +47,11 @@ def _on(draw: Callable[..., None], *arguments: Any) -> Callable[["Axes"], None]:
 
 
 def _estimate(estimate: Estimate) -> FigureLayout:
-    height = max(4.6, 1.8 + 0.62 * len(estimate._record.histograms))
-    return FigureLayout([_on(draw_readouts, estimate), _on(draw_convergence, [estimate])], (12, height))
+    panel, lanes = _on(draw_readouts, estimate), len(estimate._record.histograms)
+    if isinstance(estimate, RecordedEstimate):
+        panel, lanes = _on(draw_recordings, estimate), lane_count(estimate)
+    height = max(4.6, 1.8 + 0.62 * lanes)
+    return FigureLayout([panel, _on(draw_convergence, [estimate])], (12, height))
 
 
 def _thermal_curve(curve: ThermalCurve) -> FigureLayout:

@@ -9,7 +9,7 @@ from cvqpe.core.arrays import Floats
 from cvqpe.estimation.estimate import Estimate
 from cvqpe.plotting.labels import pointer_name, truncation_warning
 from cvqpe.plotting.spectrum import DrawnSpectrum, bulk, shares
-from cvqpe.plotting.style import READOUT, RULE, caution
+from cvqpe.plotting.style import PALETTE, READOUT, RULE, caution
 from cvqpe.sums.result import Histogram
 
 if TYPE_CHECKING:
@@ -23,10 +23,11 @@ _FILLED = 0.88  # of a lane's height
 
 
 class Lane(NamedTuple):
-    """`name` stands beside the histogram, in place of its resolution."""
+    """`name` stands beside the histogram, in place of its resolution. `predicted` is drawn as a curve over it."""
 
     histogram: Histogram
     name: str = ""
+    predicted: Histogram | None = None
 
 
 class _ReadoutAxis(NamedTuple):
@@ -89,13 +90,16 @@ def draw_lanes(
         base = min(1.0, 0.3 * len(lanes))
         spectrum.draw(axes, axis.edges(_SPECTRUM_BARS), 0.0, _FILLED * base)
         ticks[0.4 * base] = "spectrum"
-    for place, (histogram, name) in enumerate(reversed(lanes)):
+    for place, (histogram, name, predicted) in enumerate(reversed(lanes)):
         edges = axis.edges(_SPECTRUM_BARS) if axis.knee else bar_edges(histogram, axis.first, axis.last)
         bars, floor = readout_shares(histogram, edges), base + place
         unseen = f",\n{1 - bars.sum():.0%} off the axis" if bars.sum() < 0.99 else ""
         label = f"{name or f'resolution {histogram.resolution:.3g}'}\n{histogram.counts.sum():,} readouts{unseen}"
-        tops = floor + _FILLED * bars / (bars.max() or 1)
-        axes.stairs(tops, edges, baseline=floor, fill=True, color=READOUT, label=label)
+        curve = bars if predicted is None else readout_shares(predicted, edges)
+        height = _FILLED / (max(bars.max(), curve.max()) or 1)
+        axes.stairs(floor + height * bars, edges, baseline=floor, fill=True, color=READOUT, label=label)
+        if predicted is not None:
+            axes.plot((edges[:-1] + edges[1:]) / 2, floor + height * curve, color=PALETTE[1], gid="predicted")
         axes.axhline(floor, color=RULE, linewidth=0.8, zorder=0)
         ticks[floor + 0.4] = label
     axes.set_yticks(list(ticks), list(ticks.values()))

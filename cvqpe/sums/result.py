@@ -20,7 +20,7 @@ class Histogram:
     """One stage's counted readouts, in A's units."""
 
     readouts: Floats
-    counts: Integers
+    counts: Integers | Floats  # or probabilities, if they are predicted
     bin_width: float
     resolution: float
 
