@@ -30,7 +30,9 @@ def in_natural_units(plan, seed=0):
 
 def test_the_whole_way_from_the_command_line(tmp_path):
     np.savetxt(tmp_path / "matrix.txt", np.diag(EIGENVALUES))
-    printed = cli("plan", tmp_path / "matrix.txt", "--squeezing-db", 8, "--efficiency", 0.85, "--epsilon", 0.03, "--json")
+    printed = cli(
+        "plan", tmp_path / "matrix.txt", "--squeezing-db", 8, "--efficiency", 0.85, "--epsilon", 0.03, "--json"
+    )
     (tmp_path / "plan.json").write_text(printed.stdout)
     plan = json.loads(printed.stdout, object_hook=lambda keys: SimpleNamespace(**keys))
     scope, flags = EXAMPLE.Oscilloscope(EIGENVALUES, seed=0), ["--plan", tmp_path / "plan.json", "--json"]
@@ -75,7 +77,10 @@ def test_options_replace_the_plans_and_its_uncertainties_are_put_in_volts(plan):
 
 
 def test_measure_takes_a_plan_and_its_preconditioning_goes_into_the_files(plan, tmp_path):
-    scope, saved = EXAMPLE.Oscilloscope(EIGENVALUES, 2), plan.to_dict() | {"precondition": "jacobi", "logdet_offset": 7.0}
+    scope, saved = (
+        EXAMPLE.Oscilloscope(EIGENVALUES, 2),
+        plan.to_dict() | {"precondition": "jacobi", "logdet_offset": 7.0},
+    )
 
     def acquire(setting, shots):
         return scope.record(SimpleNamespace(pointer=setting, encoding=setting), shots)
