@@ -8,8 +8,8 @@ from cvqpe.planning.calibration import uncertainty_error
 from cvqpe.planning.frontier import FINEST, Frontier, rounded
 from cvqpe.planning.problem import Problem
 from cvqpe.planning.requirements import IMPROVABLE, improved
-from cvqpe.planning.search import CostForecast, Reach, Search
-from cvqpe.pointers.noise import has_register_noise, pointer_part
+from cvqpe.planning.search import CostForecast, Reach, Search, unit_cost
+from cvqpe.pointers.noise import REGISTER_FIELDS, has_register_noise, pointer_part
 
 LIMITS = {
     "photons": "a stronger coupling would put more photons in the mode than it can hold",
@@ -79,6 +79,8 @@ def improvements(found: CostForecast, reach: Reach | None, kappa: float | None) 
         if key not in (changes := improved(device, {key: 2})):
             continue
         better, farther = search.on(device.having(**changes)), kappa
+        if all(_is_alike(each, better.frontier) for each in (found, *([reach.forecast] if reach else []))):
+            continue
         trial = better.best(found.resolution)
         if reach is not None and (kappa or 0) < 0.99 / FINEST:
             farther = max(_farther(better, frontier, reach) or 0.0, kappa or 0.0) or None
@@ -88,6 +90,19 @@ def improvements(found: CostForecast, reach: Reach | None, kappa: float | None) 
         if is_feasible > found.feasible or rank[1] or gain > _NOTICEABLE:
             helpful.append((rank, Improvement(key, device.values[key], changes[key], is_feasible, farther, rank[2])))
     return tuple(improvement for _, improvement in sorted(helpful, key=lambda pair: pair[0], reverse=True))
+
+
+def _is_alike(forecast: CostForecast, better: Frontier) -> bool:
+    """Whether a better device would take the forecast's finest shot in much the same way, which saves its designs."""
+
+    def figures(frontier: Frontier) -> list[float]:
+        is_walled = forecast.setting == forecast.search.frontier.settings[-1]
+        setting = frontier.settings[-1] if is_walled else frontier.weakest(forecast.resolution)
+        register = [getattr(setting.noise, name) for name in REGISTER_FIELDS]
+        return [setting.resolution, setting.coupling, unit_cost(frontier.device, setting.coupling), *register]
+
+    pairs = zip(figures(forecast.search.frontier), figures(better), strict=True)
+    return all(math.isclose(before, after, rel_tol=0.025) for before, after in pairs)
 
 
 def _farther(better: Search, frontier: Frontier, reach: Reach) -> float | None:

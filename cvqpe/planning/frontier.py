@@ -16,7 +16,8 @@ from cvqpe.pointers.qumode.ceiling import LEAST_RETURN
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
 FINEST = 1e-12  # of the bounds' width; double precision ends soon after
-_WEAKEST, _PER_OCTAVE, _OCTAVES = 2.0**-6, 32, 8  # couplings, and the octaves of them tried at once
+_WEAKEST, _OCTAVES = 2.0**-6, 6  # the first coupling, and the octaves of couplings that are tried at once
+_PER_OCTAVE = 32
 _MOST_SQUEEZINGS = 48
 _LIMITS = ("max_photons", "max_coupling")
 # Radians rms. Beyond it, the tails of far eigenvalues reach a shifted bound's readouts, and no score is fitted there.
@@ -51,6 +52,7 @@ class Frontier:
     Attributes:
         settings: in order of rising coupling, each finer than the last.
         wall: the limit that ends them.
+        per_octave: the couplings tried. Few are quicker, and the finest setting is then still sought with care.
     """
 
     device: Device
@@ -58,6 +60,7 @@ class Frontier:
     coupling: float | None = None
     shift: float | None = None
     squeezing_db: float | None = None
+    per_octave: int = _PER_OCTAVE
     settings: list[Setting] = field(init=False, default_factory=list)
     wall: str = field(init=False, default="coupling")
 
@@ -76,8 +79,11 @@ class Frontier:
                 self._extend([self.coupling])
         else:
             start = min(_WEAKEST, strongest)
-            while self._extend(_couplings(start, strongest)) and (start := start * 2**_OCTAVES) <= strongest:
-                pass
+            while self._extend(_couplings(start, strongest, self.per_octave, _OCTAVES)):
+                if (start := start * 2**_OCTAVES) > strongest:
+                    break
+            if self.settings and self.per_octave < _PER_OCTAVE and self.wall != "precision":
+                self._extend(_couplings(self.settings[-1].coupling, strongest, _PER_OCTAVE, 1 / self.per_octave))
         if not self.settings:
             if self.coupling is None:
                 raise InputError(f"The pointer passes the limit on {self.wall} even at rest.\nEase that limit.")
@@ -140,6 +146,6 @@ class Frontier:
         return self.settings[min(place, len(self.settings) - 1)]
 
 
-def _couplings(start: float, strongest: float) -> list[float]:
-    ladder = start * 2 ** (np.arange(_OCTAVES * _PER_OCTAVE) / _PER_OCTAVE)
+def _couplings(start: float, strongest: float, per_octave: int, octaves: float) -> list[float]:
+    ladder = start * 2 ** (np.arange(octaves * per_octave + 1) / per_octave)
     return sorted({min(rounded(min(coupling, strongest), 3), strongest) for coupling in ladder.tolist()})

@@ -32,6 +32,7 @@ _TOGETHER = 1.1  # on the sum of the errors that the stated uncertainties leave 
 _DEVIATIONS, _LEAST_SCATTER = 3.0, 0.02
 _FIRST_RUNS, _TRIAL_RUNS = 2, 6
 _FINAL_RUNS = ((_LEAST_SCATTER, 24), (0.15, 60))  # a wide scatter has a long tail, which only many runs show
+_PLENTY = 300  # times a perfect pointer's shots: runs then hardly differ, and a finer mesh would gain little
 _CONTENDER = 0.9  # of the worst case's miss: any other that reaches this gets as many runs
 _AIM, _CLOSE_ENOUGH, _MOST_TRIALS = 0.96, 0.88, 5  # of the target
 
@@ -92,6 +93,7 @@ class _Recordings:
         self._runs: dict[int, list[tuple[float, float, float]]] = {}
         self._designs: dict[int, Design] = {}
         self._uncertain: dict[int, float] = {}
+        self._plenty = max(int(min(_PLENTY * case.perfect_shots(case.allowed), 1e18)), 10**6)
 
     def _run(self, total: int) -> tuple[float, float, float]:
         """The half-width over the target, the shot noise and the gap."""
@@ -101,7 +103,7 @@ class _Recordings:
             stage.response: stage.draw(leading_shots(each), self._rng)
             for stage, each in zip(self._stages, shots, strict=True)
         }
-        designer = designer_for(problem.function, problem.risks.shots, seen, total, None, None)
+        designer = designer_for(problem.function, problem.risks.shots, seen, min(total, 3 * self._plenty), None, None)
         design = self._designs[total] = fixed_design(designer, self._responses, counted)
         if _octaves(total) not in self._uncertain:
             self._uncertain[_octaves(total)] = self._uncertainty_error(designer, design, counted)
@@ -133,6 +135,7 @@ class _Recordings:
     def rehearsed(self, shots: int, count: int) -> Rehearsed:
         """From `count` runs. After the first few, a run that misses the target is the last."""
         case, runs = self.case, self._runs.setdefault(shots, [])
+        count = _FIRST_RUNS if shots > self._plenty else count
         while len(runs) < count and (len(runs) < _TRIAL_RUNS or max(runs)[0] <= 1):
             runs.append(self._run(shots))
         misses, (mean, noise, gap) = np.array(runs)[:, 0], np.mean(runs, axis=0).tolist()
@@ -165,7 +168,7 @@ class Rehearsal:
         contenders = (each for each, trial in trials.items() if trial.miss >= least)
         return max((each.rehearsed(shots, count) for each in contenders), key=lambda trial: trial.miss)
 
-    def _confirmed(self, shots: int) -> Rehearsed:
+    def confirmed(self, shots: int) -> Rehearsed:
         trial = self.at(shots, _TRIAL_RUNS)
         for scatter, count in _FINAL_RUNS:
             if trial.miss <= 1 and trial.scatter > scatter:
@@ -189,7 +192,7 @@ class Rehearsal:
             if last.miss > 0 < trial.miss:
                 slope = min(max(math.log(last.miss / trial.miss) / math.log(trial.shots / last.shots), 0.1), 1)
         shots, growth = trial.shots if trial.miss <= 1.1 else enough, 1.12
-        while (trial := self._confirmed(shots)).miss > 1 and shots < most:
+        while (trial := self.confirmed(shots)).miss > 1 and shots < most:
             # A wide scatter comes from leading parts that missed a rare eigenvalue, and a few more shots soon end that.
             shots, growth = neat(shots * max(growth, min(trial.miss, 1.2) ** 2)), growth**1.5
         return trial

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from cvqpe.core.errors import InputError
 from cvqpe.devices.device import FIGURES, Device
+from cvqpe.planning.blur import BlurBudget
 from cvqpe.planning.frontier import rounded
 from cvqpe.planning.search import Search
 
@@ -17,6 +19,7 @@ _LIMITING = (
 )  # fmt: skip
 # Those that only blur the readout. A stronger coupling makes up for them, unless the user has fixed it.
 _BLURRING = ("thermal_photons", "coupling_loss", "clearance_db", "prep_efficiency", "efficiency", "squeezing_db")
+_MEASURED_THROUGH = ("clearance_db", "prep_efficiency", "efficiency", "squeezing_db")
 IMPROVABLE = (*_BLURRING, *_LIMITING)
 _RAISED = (
     "coupling_rate_hz", "max_coupling", "max_photons", "mode_lifetime_s", "mode_t2_s", "register_t2_s",
@@ -27,7 +30,8 @@ _RAISED = (
 _FACTORS = tuple(2.0**2**k for k in range(1, 8))  # by which all figures are improved at first
 _CLOSE_ENOUGH = 1.5  # a step in a figure that is not worth halving
 _AIM = 0.93  # of the target, so that the device need not be just on the edge
-_RETRIES, _RETRY_FACTOR = 6, 1.5
+_RETRIES, _RETRY_FACTOR = 6, 2.0
+_PER_OCTAVE = 4  # couplings that are tried on each device of the search
 
 
 def _better(key: str, value: float, factor: float) -> float:
@@ -70,29 +74,42 @@ def requirements(search: Search, is_feasible: Callable[[Search], bool]) -> dict[
     """None if no device would do. Forecasts find the changes, and `is_feasible`, a whole plan, confirms them."""
     device, near = search.frontier.device, list[float]()
 
-    def having(factors: Mapping[str, float]) -> Search:
-        return search.on(device.having(**improved(device, factors, 3)))
+    def having(factors: Mapping[str, float], per_octave: int = search.frontier.per_octave) -> Search:
+        better = device.having(**improved(device, factors, 3))
+        return replace(search, frontier=replace(search.frontier, device=better, per_octave=per_octave))
 
     def will_do(factors: Mapping[str, float]) -> bool:
         try:
-            found = having(factors).most_accurate(near[-1] if near else None)
+            found = having(factors, _PER_OCTAVE).within(_AIM, near[-1] if near else None)
         except InputError:  # more squeezing can pass a limit on photons by itself
             return False
-        near.extend([found.resolution] * (found.miss <= _AIM))
-        return found.miss <= _AIM
+        near.extend([found.resolution] if found else [])
+        return found is not None
 
     tiers = ([key for key in keys if key in device.values] for keys in (_LIMITING, IMPROVABLE))
     starts = (dict.fromkeys(keys, _FACTORS[-1]) for keys in tiers if keys)
     if (start := next(filter(will_do, starts), None)) is None:
         return None
-    ample = next(each for factor in _FACTORS if will_do(each := dict.fromkeys(start, factor)))
+    ample = next(filter(will_do, (dict.fromkeys(start, factor) for factor in _FACTORS)), start)
     # If the forecast passes the device as it is, only the rehearsal failed it, and more of the same must mend that.
     factors = _least(ample, will_do) or ample
     for retry in range(_RETRIES):
         if is_feasible(having(factors)):
-            return improved(device, factors, 3) or None
+            return _as_in_its_file(device, improved(device, factors, 3)) or None
         factors = {key: factor * _RETRY_FACTOR**2**retry for key, factor in (factors if retry < 3 else ample).items()}
     return None
+
+
+def _as_in_its_file(device: Device, changes: dict[str, float]) -> dict[str, float]:
+    """If the squeezing was given as measured, then less loss changes that figure too."""
+    is_measured = any(key == "squeezing_db" and note.startswith("inferred") for key, _, _, note in device.figures)
+    if not is_measured or changes.keys().isdisjoint(_MEASURED_THROUGH):
+        return changes
+    better = device.having(**changes)
+    at_rest = replace(better.at(0.0), coupling_loss=0.0)
+    variance = sum(BlurBudget([at_rest], 0.0, better.values["squeezing_db"], 0.0, 0.0).linear.values())
+    measured = math.floor(-1e4 * math.log10(2 * float(variance[0]))) / 1e3
+    return {"measured_squeezing_db": measured} | {key: value for key, value in changes.items() if key != "squeezing_db"}
 
 
 def _least(factors: dict[str, float], will_do: Callable[[Mapping[str, float]], bool]) -> dict[str, float]:

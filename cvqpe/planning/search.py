@@ -87,7 +87,7 @@ class CostForecast:
         return case.register_bias(self.setting.noise) + uncertainty_error(case, coarsest)
 
     @cached_property
-    def _whole_allowance(self) -> StageShots:
+    def whole_allowance(self) -> StageShots:
         """Where time is short, coarser stages share it equally, as long as each gets far more shots."""
         resolutions, step = [self.resolution], max(_STAGE_STEP, self.resolution ** (-1 / _MOST_COARSER))
         while len(resolutions) < self.search.stages and not self.has_ample_shots:
@@ -98,10 +98,20 @@ class CostForecast:
         shots = (max(self._most_at(each) // len(resolutions), 1) for each in resolutions)
         return StageShots(tuple(resolutions), tuple(shots))
 
+    def _miss(self, case: Case) -> float:
+        resolutions, shots = self.whole_allowance
+        if self.has_ample_shots:  # a few less make no difference, and like devices then share their forecasts
+            shots = tuple(int(2 ** (math.floor(3 * math.log2(each)) / 3)) for each in shots)
+        return float(half_width_with(case, StageShots(resolutions, shots)) + self._lasting(case)) / _room(case)
+
     @cached_property
     def _misses(self) -> list[float]:
-        errors = (half_width_with(case, self._whole_allowance) + self._lasting(case) for case in self.cases)
-        return [error / _room(case) for case, error in zip(self.cases, errors, strict=True)]
+        return list(map(self._miss, self.cases))
+
+    def is_within(self, miss: float) -> bool:
+        """Whether `miss` is at most this, with as few designs as will tell."""
+        has_room = all(self._lasting(case) < miss * _room(case) for case in self.cases)
+        return has_room and all(self._miss(case) <= miss for case in self.cases)
 
     @cached_property
     def _needs(self) -> list[float]:
@@ -140,15 +150,15 @@ class CostForecast:
 
     @property
     def stages(self) -> StageShots:
-        return self._cheapest or self._whole_allowance
+        return self._cheapest or self.whole_allowance
 
     @property
     def cost(self) -> float:
         return sum(shots * self._unit_cost(each) for each, shots in zip(*self.stages, strict=True))
 
-    def schedule(self, sharper: float = 1.0) -> Schedule:
-        """The `stages` on the device, with the finest made `sharper`. They all have its squeezing and shift."""
-        frontier, (resolutions, shots) = self.search.frontier, self.stages
+    def schedule(self, stages: StageShots, sharper: float = 1.0) -> Schedule:
+        """These stages on the device, with the finest made `sharper`. They all have its squeezing and shift."""
+        frontier, (resolutions, shots) = self.search.frontier, stages
         is_own = sharper == 1 and math.isclose(resolutions[-1], self.resolution)
         finest = self.setting if is_own else frontier.weakest(resolutions[-1] / sharper)
         shares = {finest: shots[-1] / sum(shots)}
@@ -241,7 +251,10 @@ class Search:
     def _at(self, resolution: float) -> CostForecast:
         """A setting that is a little finer is forecast at this very resolution, so that devices share the work."""
         setting = self.frontier.weakest(resolution)
-        is_close = 1 <= resolution / setting.resolution < 1.05 and setting != self.frontier.settings[-1]
+        is_close = (
+            1 <= resolution / setting.resolution < 1.025 * 2 ** (1 / self.frontier.per_octave)
+            and setting != self.frontier.settings[-1]
+        )
         return self.forecast(setting, resolution if is_close else None)
 
     def _time_costs_accuracy(self, forecast: CostForecast) -> bool:
@@ -283,6 +296,15 @@ class Search:
         """About the setting with which the allowance buys the narrowest interval."""
         fine = self._at(_AMPLE * self.problem.bend)
         return self._walk(_by_error, near) if self._time_costs_accuracy(fine) or self.problem.function.kinks else fine
+
+    def within(self, miss: float, near: float | None) -> CostForecast | None:
+        """A forecast that misses by no more than this, or None. With `near`, only the rungs beside it are tried."""
+        if near is None or not self._time_costs_accuracy(self._at(near)):
+            trials = [self.most_accurate(near)]
+        else:
+            rung = round(-2 * math.log2(near))
+            trials = [self._at(2 ** (-(rung + step) / 2)) for step in (0, -1, 1, -2)]
+        return next((trial for trial in trials if trial.is_within(miss)), None)
 
     def reach(self, guess: float | None = None, near: float | None = None) -> Reach:
         """For log det. `near` is about the best resolution at the κ that is guessed."""

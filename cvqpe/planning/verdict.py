@@ -13,6 +13,21 @@ from cvqpe.planning.search import CostForecast, Reach, Search, unit_cost
 
 # Tuning: if the real pointer needs this many times the shots forecast, up to so many stronger ones are tried.
 _DISAPPOINTING, _STRONGER_TRIED = 2, 3
+_SURE = 0.98  # of the target: a device file may differ a little from its forecast, as by a measured squeezing
+
+
+def _most_accurate(search: Search) -> Rehearsal:
+    found = search.most_accurate()
+    return Rehearsal(search.problem, found.schedule(found.whole_allowance))
+
+
+def _is_feasible(search: Search) -> bool:
+    """Whether a plan's last resort would meet the target: the most accurate stages, with all the shots allowed."""
+    if search.most_accurate().miss > 1:
+        return False
+    rehearsal = _most_accurate(search)
+    most = search.allowance.most_shots(search.frontier.device, rehearsal.schedule.mean_coupling)
+    return rehearsal.confirmed(most).miss <= _SURE
 
 
 @dataclass(frozen=True)
@@ -39,15 +54,21 @@ class Verdict:
             run = rehearsal.settled(forecast, most) if found.feasible else rehearsal.at(min(forecast, most))
             return cls(search, found, rehearsal, run)
 
-        best = rehearsed(Rehearsal(search.problem, found.schedule()))
+        best = rehearsed(Rehearsal(search.problem, found.schedule(found.stages)))
         for step in range(1, 1 + _STRONGER_TRIED * found.feasible):
             if best.feasible and best.run.shots < _DISAPPOINTING * forecast:
                 break
-            if (stronger := found.schedule(math.sqrt(2) ** step)) == best.rehearsal.schedule:
+            if (stronger := found.schedule(found.stages, math.sqrt(2) ** step)) == best.rehearsal.schedule:
                 break
             if (trial := rehearsed(Rehearsal(search.problem, stronger)))._merit >= best._merit:
                 break
             best = trial
+        if (
+            found.feasible
+            and not best.feasible
+            and (last := _most_accurate(search)).schedule != best.rehearsal.schedule
+        ):
+            best = min(best, rehearsed(last), key=lambda verdict: verdict._merit)
         return best
 
     @property
@@ -97,7 +118,7 @@ class Verdict:
     def requirements(self) -> dict[str, float] | None:
         if self.feasible or self.search.problem.is_zero:
             return None
-        return requirements(self.search, lambda search: Verdict.of(search).feasible)
+        return requirements(self.search, _is_feasible)
 
     @cached_property
     def reason(self) -> str | None:

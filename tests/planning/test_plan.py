@@ -89,7 +89,7 @@ def test_a_plan_says_what_it_assumes_and_counts_its_resources(huge):
     assert huge.pointer.peak_photons <= 1000
     assert huge.run_time == pytest.approx(huge.shots * (1e-5 + huge.pointer.coupling / (2e7 * math.pi)))
     for words in ("to no general matrix", "scaled to the norm 1/2", "register has no errors"):
-        assert words in str(huge)
+        assert words in " ".join(str(huge).split())
     assert not any("clearance_db" in assumption for assumption in huge.assumptions)  # it has a source
 
 
