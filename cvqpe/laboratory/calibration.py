@@ -150,12 +150,16 @@ def correction_for(files: CalibrationFiles, stated: Stated, risks: RiskLedger) -
 
 def _measured(files: CalibrationFiles, stated: Stated, risk: float) -> Correction:
     known, response = stated.known, stated.response
-    rest = rest_position(response)  # refuses a pointer that has nothing to calibrate, before any file is read
+    if response.discrete:
+        raise InputError(
+            f"The {response.kind} pointer has no offset or width to calibrate.\n"
+            "Leave out --vacuum, --reference and --calibration."
+        )
     references = tuple(_reference(files, stated, *each) for each in files.references)
     vacuum = None if files.vacuum is None else files.peak(files.vacuum, "vacuum", known)
     zero = None if files.zero is None else _zero_run(files, known)
     standards = Standards(
-        rest,
+        rest_position(response),
         known.factor * known.sign,
         Standard(vacuum, PeakShape.of_vacuum(response.noise)) if vacuum else None,
         Standard(zero, PeakShape.of(response, None)) if zero else None,

@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from cvqpe.pointers.response import Response
 
 # Tuning.
 _OCTAVES = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24)  # by which a new setting may be finer than the finest so far
+_ALIKE = 1.9  # the ratio of two resolutions
 _WORTH_A_SETTING = 2  # the factor on the cost that a new setting must save
 _WORTH_FINER = 1.2  # the same for a still finer one, since a device has to reach it
 _CAUTION = 0.65  # on the half-width aimed at, for each earlier advice that fell short
@@ -81,9 +83,14 @@ class FollowUp:
     shots: Counter[Response]
     look: int
 
-    @property
+    @cached_property
     def sources(self) -> dict[Response, Described]:
-        return {response: self.backend.sources[response] for response in self.shots}
+        """The stages that may get more shots. Of several that are much alike, only the finest is dialled in again."""
+        kept: list[Response] = []
+        for response in reversed(self.shots):
+            if not kept or response.nominal_width > _ALIKE * kept[0].nominal_width:
+                kept.insert(0, response)
+        return {response: self.backend.sources[response] for response in kept}
 
     def advice(self, transform: MeanTransform, target: Target, source_error: float) -> Advice:
         """What should meet the target, beside the present recordings. It is empty if nothing would."""
@@ -149,7 +156,7 @@ class FollowUp:
         new = [each.setting.coupling for each in recordings if each.setting and each.setting.coupling]
         every = [*(float(each.stated.coupling) for each in self.backend.recordings), *new]
         is_bare = any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
-        if is_bare and new and len(set(every)) > 1:
+        if is_bare and not any(each.stated.discrete for each in self.backend.recordings) and new and len(set(every)) > 1:
             flags += f" and --couplings {','.join(map(repr, every))}"
         again = "Put them in new files, and analyse the old and the new together" if recordings else "Analyse again"
         return f"It needs about {', and '.join(parts)}. {again} with {flags}."

@@ -21,8 +21,9 @@ FEWEST_READOUTS = 100  # with fewer, the kurtosis that widens the limits is too 
 _NARROWEST = 0.8  # levels of the digitiser; from here on, Sheppard's correction for rounding is exact to 1e-4
 _NEGLECTED = 1e-10  # the probability that a response may leave out of its tails
 
-# Tuning: the histogram, which limits only what the check of the shape can detect.
+# Tuning: these change only which faults are detected.
 _CELLS, _REACH = 2**14, 16
+_WILD = 0.15  # the kurtosis over the count; k wild readouts give about 1/k, and a normal peak of 100 gives 0.03
 
 
 class PeakShape(NamedTuple):
@@ -154,6 +155,12 @@ class RecordedPeak(Peak):
         if self.count < FEWEST_READOUTS:
             raise InputError(
                 f"{self.name} has {self.count} readouts, too few to calibrate on.\nRecord {FEWEST_READOUTS} or more."
+            )
+        if self.kurtosis > _WILD * self.count:
+            raise InputError(
+                f"A few readouts of {self.name} are so far from the rest that they alone set its width.\n"
+                "Look for a placeholder, such as the 9.9e37 that an oscilloscope writes beyond its range, and record "
+                "it again."
             )
         if saturated or self.width < _NARROWEST * self.spacing:
             fault = f"saturate the digitiser {saturated:,} times" if saturated else "are narrower than its levels"

@@ -120,7 +120,7 @@ def drafts(
         return [Settings(*each, nominal, factor) for each in zip(headers, own, defaults, strict=True)]
 
     known = settings({})
-    if files.has_line:
+    if files.has_line and not any("bits" in each.values for each in known):
         known = settings(_stand_ins(known, files))
     _require_one_matrix(known, files)
     return known

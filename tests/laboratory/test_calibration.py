@@ -234,6 +234,7 @@ def test_references_that_disagree_with_the_vacuum_trace_are_used_and_pointed_out
         (lambda scope: {"reference": ["low.csv", "high.csv"]}, "comes first"),
         (lambda scope: {"reference": scope.run(200)}, "must hold pairs"),
         (lambda scope: {"vacuum": scope.vacuum(50)}, "too few"),
+        (lambda scope: {"vacuum": np.append(scope.vacuum(5000), 9.9e37)}, "alone set its width"),
         (lambda scope: {"units": "volts"}, "give vacuum, or two of reference"),
     ],
 )
