@@ -55,7 +55,7 @@ class Experiment(ABC):
 
     @abstractmethod
     def draw(self, stage: int, shots: int) -> Readouts:
-        """That many new shots. Only a recording, which has one stage, may run out and give fewer."""
+        """That many new shots. Only a recording may run out and give fewer."""
 
     def expect(self, shots: Sequence[float]) -> None:  # noqa: B027
         """Raise `TooLargeError` now if this many more shots of each stage could not be delivered."""
@@ -71,7 +71,7 @@ class Backend(ABC):
         tunable: if False, every resolution asked for gives the same response.
         finest_resolution: that of the strongest coupling allowed.
         most_stages: the most settings that one experiment can have.
-        largest_round: the most shots that may be drawn at once.
+        largest_round: the most shots that the paper's method may draw at once. Only recordings set it.
         uncertainty: that of the responses, if they are not known exactly.
     """
 

@@ -16,7 +16,7 @@ from cvqpe.pointers.response import Response
 class Outcome:
     """
     Attributes:
-        run, rounds: the evidence, and the rounds that make it up. A backend with a `largest_round` keeps none.
+        run, rounds: the evidence, and the rounds that make it up. None of a recording's are kept.
         experiment: that of the last round.
         shots: all that were taken at each setting, those that only chose the settings included.
         rescored: the evidence of some of the rounds about another function. Its scores are chosen without a look at

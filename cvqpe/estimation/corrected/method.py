@@ -176,23 +176,20 @@ class _Counted:
         if shots.min() < 1:
             return False
         drawn = known.draw(plan.experiment, [int(each) for each in shots])
-        if not all(each.shots for each in drawn):
-            return False
         round_ = _round(plan, drawn)
         self.run.add(round_)
-        if known.backend.largest_round == math.inf:
-            self.rounds.append(round_)
+        self.rounds.append(round_)
         if not self.target.fixed:
             known.heed(plan.rungs, plan.experiment, drawn)
         return True
 
     def _take_all(self) -> None:
-        """In rounds that double, so that a plot can show the convergence. A recording may hold a few more than said."""
-        known, largest = self.known, self.known.backend.largest_round
+        """In rounds that double, so that a plot can show the convergence."""
+        known = self.known
         self.plan.experiment.expect([known.shots_left])
         first = max(_FIRST_ROUND * known.shots_left, 32)
         while True:
-            shots = min(max(self.run.shots, first), largest, known.shots_left if largest == math.inf else largest)
+            shots = min(max(self.run.shots, first), known.shots_left)
             if not self._play(np.array([int(shots)], dtype=object)):
                 return
 

@@ -35,7 +35,7 @@ def run_pilots(known: Knowledge) -> None:
     # With the setting and the shots both given, only the scores are open, and one pilot chooses those.
     is_only = target.fixed and not backend.tunable
     experiment = known.prepare([FIRST_RUNG], known.tolerance if is_only else known.moments.span, is_pilot=True)
-    shots = int(min(budget / 2, backend.largest_round)) if is_only else _FIRST_SHOTS
+    shots = budget // 2 if is_only else _FIRST_SHOTS
     experiment.expect([target.shots if target.fixed else shots])
     known.heed([FIRST_RUNG], experiment, known.draw(experiment, [shots]))
     known.learn(known.designer.mesh(known.ladder.preview(FIRST_RUNG)))
