@@ -9,7 +9,7 @@ from cvqpe.operators.operator import Operator
 from cvqpe.operators.products import trial_vectors
 
 # Tuning:
-_WORTH_SAYING = 4  # times the cost
+_WORTH_SAYING = 6  # times the cost, by a forecast that tends to be high
 _NEGLIGIBLE_ROWS = 0.003  # a share of the rows that no stage needs to resolve
 _POWER_STEPS = 12
 

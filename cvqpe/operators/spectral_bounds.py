@@ -22,6 +22,7 @@ from cvqpe.operators.products import trial_vectors
 # Tuning: looser bounds cost more shots, but still hold.
 _PADDING = 0.01  # a share of the spectrum's width
 _CHEAP_SECONDS = 0.3  # time that Lanczos may spend on tightening bounds that are already usable
+_LOOSE, _TIGHTENING_SECONDS = 8, 2.0  # a usable bound that may be this many times too low is worth that much time
 _KINK_MARGIN = 3e-3  # of the mean eigenvalue: how far below a kink at 0 the bounds may reach
 _STEPS = 11  # of Lanczos, times √(width/margin), to prove a margin
 
@@ -138,8 +139,9 @@ class _Search:
     def outer(self, sequence: Iterator[LanczosBounds]) -> Bounds | None:
         operator, last = self._operator, None
         for found in sequence:
-            while (seconds := self._seconds(bracket := self._merged(found))) and self._proves_more(bracket, seconds):
-                pass
+            bracket = self._merged(found)
+            while self._proves_more(bracket, seconds := self._seconds(bracket)):
+                bracket = self._merged(found)
             if not seconds and (not _has_time(operator, bracket) or self._is_within(bracket, 0.05, 0.02)):
                 if self._domain.is_lenient:  # the smallest eigenvalue may be as low as this
                     self._domain.check(operator, bracket.outer, exact=False)
@@ -193,13 +195,17 @@ class _Search:
         operator, (inner, outer, _) = self._operator, bracket
         if not (self._domain.is_steep and outer.low < 0.75 * inner.low and self._domain.room(inner)[0] == inner.low):
             return False
-        if self._has_paths and self._domain.is_lenient and isinstance(operator, SparseOperator):
+        if seconds and self._has_paths and self._domain.is_lenient and isinstance(operator, SparseOperator):
             self._has_paths = False
             if operator.gershgorin().low > -min(inner.low, 1e-4 * inner.high):
                 self._lowest = operator.shared.once(("paths",), lambda: path_bound(operator)), math.inf
                 return True
         factoriser = self._factoriser
-        if factoriser is None or seconds < 200 * _step_seconds(operator) + _CHEAP_SECONDS:
+        if not seconds and outer.low < inner.low / _LOOSE and operator.n < 1e5 * _TIGHTENING_SECONDS:
+            seconds = 0 if _has_time(operator, bracket) else _TIGHTENING_SECONDS
+        elif seconds < 200 * _step_seconds(operator) + _CHEAP_SECONDS:
+            return False
+        if factoriser is None or not seconds:
             return False
         if factoriser.proof_seconds > min(seconds, machine.time_limit()) or self._give_up(factoriser.proof_seconds):
             return False

@@ -19,7 +19,7 @@ from cvqpe.simulation.engines.chebyshev.probes import probes_for
 
 # Tuning: whatever size a run has, its errors are bounded afterwards and reported.
 PROBE_SHARE, _DEGREE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.22, 0.05, 0.02, 0.03  # of the tolerance
-LONG_SECONDS = 6.0
+LONG_SECONDS = 3.5
 LONG_SHARE = 0.34  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
 LARGEST_SHARE = 1.1 * LONG_SHARE + _DEGREE_SHARE  # that the engine's whole error is expected to take
 _PILOT_SHARE, _PILOT_PROBES = 0.8, 32  # those few show the size of any sum that cannot be 0
