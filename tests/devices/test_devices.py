@@ -109,7 +109,7 @@ def test_flags_override_a_device_with_ideal_values_too(tmp_path):
 
 def test_a_run_keeps_within_the_limits_of_the_device(tmp_path):
     path = saved(tmp_path, LAB + "max_photons = 2")
-    assert cvqpe.logdet(np.diag([1.0, 25.0]), hardware=path, shots=100, seed=0).pointer.peak_photons <= 2
+    assert cvqpe.logdet([[13.0, 12], [12, 13]], hardware=path, shots=100, seed=0).pointer.peak_photons <= 2
     with pytest.raises(cvqpe.InputError, match="at most 2 photons"):
         cvqpe.logdet(A, hardware=path, pointer=cvqpe.GaussianPointer(coupling=50))
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.patches import StepPatch
+from support import with_spectrum
 
 import cvqpe
 
@@ -16,7 +17,7 @@ def lanes(axes):
 
 def test_each_counted_stage_has_a_lane_that_is_blurred_by_its_resolution():
     spectrum = np.linspace(1, 100, 200)
-    estimate = cvqpe.logdet(np.diag(spectrum), pointer="gaussian", epsilon=0.002, seed=0)
+    estimate = cvqpe.logdet(with_spectrum(spectrum), pointer="gaussian", epsilon=0.002, seed=0)
     counted = [stage for stage in estimate.stages if not stage.pilot_only]
     *drawn, (last, _, _) = lanes(cvqpe.plot(estimate).axes[0])
     assert len(drawn) == len(counted) > 1 and last == "spectrum"
@@ -29,7 +30,7 @@ def test_each_counted_stage_has_a_lane_that_is_blurred_by_its_resolution():
 
 
 def test_stages_that_span_decades_get_a_logarithmic_axis_and_say_what_is_off_it():
-    estimate = cvqpe.logdet(np.diag(np.geomspace(1, 1e4, 30)), pointer="gaussian", epsilon=0.03, seed=0)
+    estimate = cvqpe.logdet(with_spectrum(np.geomspace(1, 1e4, 30)), pointer="gaussian", epsilon=0.03, seed=0)
     readouts, convergence = cvqpe.plot(estimate).axes
     coarsest, *_, finest = (label for label, _, _ in lanes(readouts))
     assert readouts.get_xscale() == "asinh"

@@ -25,6 +25,7 @@ RESULTS = {
     "resources": lambda: cvqpe.resources(result("estimate")),
     "circuit": lambda: cvqpe.circuit("ising:qubits=2", format="blackbird"),
     "comparison": lambda: cvqpe.compare(A, repeats=1, epsilon=0.3, stages=1, seed=0),
+    "plan": lambda: cvqpe.plan(A, epsilon=0.1, hardware="waveguide-opa"),
 }
 
 

@@ -49,6 +49,10 @@ def test_it_works_wherever_the_sources_squeezing_does(run):
     assert run().pointer.squeezing_db == pytest.approx(SOURCE_DB)
 
 
+def test_a_plan_takes_it_and_rounds_it_down_to_a_hundredth_of_a_decibel():
+    assert 0 <= SOURCE_DB - cvqpe.plan(A, epsilon=0.1, coupling=3, **MEASURED).pointer.squeezing_db < 0.01
+
+
 def test_an_analysis_traces_it_through_the_recordings_own_loss():
     recorded = cvqpe.sample(A, 5000, squeezing_db=SOURCE_DB, efficiency=0.8, seed=0)
     measured = cvqpe.analyze(recorded, measured_squeezing_db=5, epsilon=0.2)
