@@ -135,7 +135,9 @@ def load_plan(plan: Any) -> SavedPlan:
         raise InputError(f"{name} is not a plan.\n{_AGAIN}")
     if "version" not in document:
         raise InputError(f"{name} has no version, so it is from a cvqpe whose plans could not be read back.\n{_AGAIN}")
-    if (version := document["version"]) != VERSION or isinstance(version, bool):
+    if type(version := document["version"]) not in (int, float):
+        raise InputError(f"{name}: version must be a number, with no quotes; got {version!r:.60}.\n{_AGAIN}")
+    if version != VERSION:
         raise InputError(
             f"{name} has version {version!r}, and this cvqpe reads plans of version {VERSION}.\n"
             "Upgrade cvqpe, or make the plan again."

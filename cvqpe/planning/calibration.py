@@ -14,7 +14,9 @@ from cvqpe.planning.frontier import Setting, rounded
 from cvqpe.planning.problem import Case
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
-CALIBRATION_SHARE = 0.1  # of the target, for a calibration's statistical errors
+# Shares of the target for a calibration's statistical errors. The larger takes a quarter of the calibration shots and
+# 1.3 times the run's, so a plan uses it unless the device has little room to spare.
+CALIBRATION_SHARE, ROOMY_CALIBRATION_SHARE = 0.1, 0.2
 _SAFETY = 1.2  # on their effect, which is worked out to first order
 _LARGEST_SHIFT = 0.25  # of the finest resolution: a readout that is less sure of its place needs coarser scores
 _FEWEST_SHOTS, _TRIAL_SHOTS = 200, 10**6

@@ -86,7 +86,8 @@ class Rehearsed(NamedTuple):
 class _Recordings:
     """Those of one spectrum, at each stage. Runs with the same shots are kept, and count towards later questions."""
 
-    def __init__(self, case: Case, schedule: Schedule, responses: list[Response]) -> None:
+    def __init__(self, case: Case, schedule: Schedule, responses: list[Response], calibration: float) -> None:
+        self._calibration = calibration
         self.case, self._schedule, self._responses = case, schedule, responses
         spectrum, self._rng = ExactMeasure(case.eigenvalues, case.spectrum.weights, 0.0), np.random.default_rng(0)
         self._stages = [SimulatedStage(spectrum, response) for response in responses]
@@ -129,7 +130,7 @@ class _Recordings:
         return {
             "register noise": self.case.register_bias(self._schedule.settings[-1].noise),
             "stated uncertainties": self._uncertain[_octaves(total)],
-            "calibration": CALIBRATION_SHARE * self.case.allowed,
+            "calibration": self._calibration * self.case.allowed,
         }
 
     def rehearsed(self, shots: int, count: int) -> Rehearsed:
@@ -152,14 +153,17 @@ def _octaves(shots: int) -> int:
 
 @dataclass
 class Rehearsal:
+    """`calibration` is the share of the target that is left to a calibration's statistical errors."""
+
     problem: Problem
     schedule: Schedule
+    calibration: float = CALIBRATION_SHARE
 
     def __post_init__(self) -> None:
         finest = self.schedule.settings[-1]
         self.responses = [planned_response(self.problem, setting) for setting in self.schedule.settings]
         cases = self.problem.cases(finest.resolution, has_register_noise(finest.noise))
-        self._recordings = [_Recordings(case, self.schedule, self.responses) for case in cases]
+        self._recordings = [_Recordings(case, self.schedule, self.responses, self.calibration) for case in cases]
 
     def at(self, shots: int, count: int = _FIRST_RUNS) -> Rehearsed:
         """Only the cases that could be the worst get `count` runs."""

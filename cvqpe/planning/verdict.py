@@ -6,6 +6,7 @@ from functools import cached_property
 
 from cvqpe.estimation.functions import LOG
 from cvqpe.planning import advice
+from cvqpe.planning.calibration import CALIBRATION_SHARE, ROOMY_CALIBRATION_SHARE
 from cvqpe.planning.frontier import FINEST, rounded
 from cvqpe.planning.rehearsal import Rehearsal, Rehearsed
 from cvqpe.planning.requirements import best_conceivable, requirements
@@ -13,6 +14,7 @@ from cvqpe.planning.search import CostForecast, Reach, Search, unit_cost
 
 # Tuning: if the real pointer needs this many times the shots forecast, up to so many stronger ones are tried.
 _DISAPPOINTING, _STRONGER_TRIED = 2, 3
+_ROOMY = 0.4  # of the target: a device whose whole allowance gives less has room to spare
 _SURE = 0.98  # of the target: a device file may differ a little from its forecast, as by a measured squeezing
 
 
@@ -47,27 +49,25 @@ class Verdict:
     @classmethod
     def of(cls, search: Search) -> "Verdict":
         found, device = search.best(), search.frontier.device
-        forecast = sum(found.stages.shots)
+        share = ROOMY_CALIBRATION_SHARE if found.feasible and found.miss < _ROOMY else CALIBRATION_SHARE
+        forecast = math.ceil(sum(found.stages.shots) * ((1 - CALIBRATION_SHARE) / (1 - share)) ** 2)
 
         def rehearsed(rehearsal: Rehearsal) -> Verdict:
             most = search.allowance.most_shots(device, rehearsal.schedule.mean_coupling)
             run = rehearsal.settled(forecast, most) if found.feasible else rehearsal.at(min(forecast, most))
             return cls(search, found, rehearsal, run)
 
-        best = rehearsed(Rehearsal(search.problem, found.schedule(found.stages)))
+        best = rehearsed(Rehearsal(search.problem, found.schedule(found.stages), share))
         for step in range(1, 1 + _STRONGER_TRIED * found.feasible):
             if best.feasible and best.run.shots < _DISAPPOINTING * forecast:
                 break
             if (stronger := found.schedule(found.stages, math.sqrt(2) ** step)) == best.rehearsal.schedule:
                 break
-            if (trial := rehearsed(Rehearsal(search.problem, stronger)))._merit >= best._merit:
+            if (trial := rehearsed(Rehearsal(search.problem, stronger, share)))._merit >= best._merit:
                 break
             best = trial
-        if (
-            found.feasible
-            and not best.feasible
-            and (last := _most_accurate(search)).schedule != best.rehearsal.schedule
-        ):
+        if found.feasible and not best.feasible:
+            last = _most_accurate(search)
             best = min(best, rehearsed(last), key=lambda verdict: verdict._merit)
         return best
 

@@ -6,23 +6,12 @@ import numpy as np
 
 from cvqpe.planning.region import feasible_region
 from cvqpe.planning.result import Plan, kappa_text
+from cvqpe.plotting.style import ALERT, READOUT, legend_below
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_BANDS, _MARK = ("#5b9bd0", "#9cc3e4", "#d6e6f4"), "#c0392b"
-
-
-def draw_plan(plan: Plan) -> "Figure":
-    """The feasible region, beside the error budget."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10.5, 4.2), layout="constrained")
-    region, budget = figure.subplots(1, 2, width_ratios=(3, 2))
-    draw_region(region, plan)
-    draw_budget(budget, plan)
-    return figure
+_BANDS = "#5b9bd0", "#9cc3e4", "#d6e6f4"
 
 
 def draw_region(axes: "Axes", plan: Plan) -> None:
@@ -35,14 +24,14 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
     for rank, (shots, edge, colour) in enumerate(zip(region.shots, edges, _BANDS, strict=False)):
         label = f"within {shots:.2g} shots".replace("e+0", "e").replace("e+", "e")
         base = low if region.is_kappa else high
-        axes.fill_between(x, edge, base, facecolor=colour, edgecolor="#1f6fb2", zorder=-rank, label=label)
+        axes.fill_between(x, edge, base, facecolor=colour, edgecolor=READOUT, zorder=-rank, label=label)
     axes.axvspan(region.available, x[-1], color="white", alpha=0.55, linewidth=0)
     axes.axvline(region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available")
     if region.is_kappa and plan.max_kappa:
         label = f"largest κ: {kappa_text(plan.max_kappa)}"
-        axes.hlines(plan.max_kappa, 0, region.available, color=_MARK, linestyle=":", label=label)
+        axes.hlines(plan.max_kappa, 0, region.available, color=ALERT, linestyle=":", label=label)
     marker, label = ("*", "this plan") if plan.feasible else ("X", "this problem")
-    axes.plot(plan.pointer.squeezing_db or 0, level, marker, color=_MARK, markersize=11, clip_on=False, label=label)
+    axes.plot(plan.pointer.squeezing_db or 0, level, marker, color=ALERT, markersize=11, clip_on=False, label=label)
     where = f" on {plan.hardware}" if plan.hardware else ""
     axes.set_yscale("log")
     axes.set(
@@ -52,7 +41,7 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
         ylabel="condition number κ" if region.is_kappa else f"error in {plan.quantity}",
     )
     axes.set_title(f"feasible region{where}", parse_math=False)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.2, ncols=3, frameon=False)
+    legend_below(axes)
 
 
 def draw_budget(axes: "Axes", plan: Plan) -> None:
@@ -63,10 +52,11 @@ def draw_budget(axes: "Axes", plan: Plan) -> None:
     axes.bar_label(
         axes.barh([*parts, "in all"], shares, color=colours),
         fmt="%.1f" if shares[-1] < 1e4 else "%.2g",
-        padding=2,
+        padding=3,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         size="small",
     )
-    axes.axvline(100, color=_MARK, linestyle="--", linewidth=1, zorder=0)
+    axes.axvline(100, color=ALERT, linestyle="--", linewidth=1, zorder=0)
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=4)
     axes.ticklabel_format(axis="x", scilimits=(-3, 4))

@@ -41,6 +41,12 @@ def test_the_blur_that_stands_for_kerr_is_a_little_above_that_of_the_fock_pointe
     assert added < BlurBudget([noise], 28.0, 10.0, 0.0, -0.25).kerr[0] < 1.5 * added
 
 
+def test_the_blur_that_stands_for_mode_dephasing_is_a_little_above_that_of_the_fock_pointer():
+    noise = cvqpe.Noise(mode_dephasing=0.01)
+    added = variance(noise, cvqpe.FockPointer(squeezing_db=8, coupling=20), 0.25) - 10**-0.8 / 2
+    assert added < BlurBudget([noise], 20.0, 8.0, 0.0, -0.25).dephasing[0] < 1.1 * added
+
+
 def test_phase_noise_sets_the_best_squeezing_where_both_quadratures_blur_alike():
     best = frontier(squeezing_db=24, phase_noise=0.02, max_coupling=50).settings[-1]
     assert best.squeezing_db == pytest.approx(-10 * math.log10(0.02), abs=0.3)

@@ -1,0 +1,64 @@
+"""What an infeasible plan asks of a device, and how far a device reaches."""
+
+import re
+
+import numpy as np
+import pytest
+
+import cvqpe
+from cvqpe.devices.files import device_path
+from cvqpe.planning.region import feasible_region
+
+
+def spread(kappa):
+    return np.diag(np.geomspace(1, kappa, 20))
+
+
+def with_figures(preset, figures, path):
+    lines = [
+        line for line in device_path(preset).read_text("utf-8").splitlines() if re.split(" =", line)[0] not in figures
+    ]
+    path.write_text("\n".join([*lines, *(f"{key} = {value}" for key, value in figures.items())]), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("preset", "matrix", "options", "needed"),
+    [
+        ("waveguide-opa", None, {"size": 1000, "kappa": 1e5}, "max_photons"),
+        ("trapped-ion", spread(1e4), {}, "max_coupling"),
+        ("circuit-qed", spread(1e5), {}, "max_photons"),
+        ("circuit-qed", "laplacian2d:side=8", {"epsilon": 0.001}, "register_t2_s"),
+        ("bulk-opo", spread(30), {"max_time": 1e-3}, "shot_overhead_s"),
+        ("photonic-chip", spread(100), {"coupling": 3}, "measured_squeezing_db"),
+    ],
+)
+def test_a_device_file_with_the_requirements_put_in_is_feasible(preset, matrix, options, needed, tmp_path):
+    plan = cvqpe.plan(matrix, hardware=preset, **options)
+    assert not plan.feasible and needed in plan.requirements
+    better = cvqpe.plan(matrix, hardware=with_figures(preset, plan.requirements, tmp_path / "better.toml"), **options)
+    assert better.feasible and better.requirements is None
+
+
+def test_the_requirements_are_about_the_least():
+    matrix = spread(3000)
+    needed = cvqpe.plan(matrix, max_coupling=2, max_shots=10**6).requirements
+    assert list(needed) == ["max_coupling"]
+    assert not cvqpe.plan(matrix, max_coupling=needed["max_coupling"] / 2, max_shots=10**6).feasible
+
+
+def test_the_plot_and_the_text_give_one_largest_kappa_and_no_improvement_lowers_it():
+    plan = cvqpe.plan(spread(50), max_photons=30, squeezing_db=20, efficiency=0.9, max_shots=10**5)
+    region = feasible_region(plan, np.array([3.0, 12, 20]))
+    assert np.nanmax(region.edges) == plan.max_kappa and f"{plan.max_kappa:.3g}" in str(plan)
+    assert plan.improvements and min(each.max_kappa for each in plan.improvements) >= plan.max_kappa
+
+
+def test_with_no_limit_on_photons_the_verdict_says_how_many_it_assumed():
+    plan = cvqpe.plan(spread(50), max_coupling=100)
+    assert f"feasible, if the mode can hold {plan.pointer.peak_photons:.3g} photons" in str(plan)
+
+
+def test_a_measured_squeezing_is_traced_back_through_the_loss():
+    plan = cvqpe.plan(spread(5), measured_squeezing_db=3, efficiency=0.6)
+    assert plan.stages[0].peak_width ** 2 == pytest.approx(10**-0.3 / 2, rel=0.005)
