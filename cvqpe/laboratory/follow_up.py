@@ -156,7 +156,8 @@ class FollowUp:
         new = [each.setting.coupling for each in recordings if each.setting and each.setting.coupling]
         every = [*(float(each.stated.coupling) for each in self.backend.recordings), *new]
         is_bare = any("coupling" not in each.recording.header.settings for each in self.backend.recordings)
-        if is_bare and not any(each.stated.discrete for each in self.backend.recordings) and new and len(set(every)) > 1:
+        is_digital = any(each.stated.discrete for each in self.backend.recordings)
+        if is_bare and not is_digital and new and len(set(every)) > 1:
             flags += f" and --couplings {','.join(map(repr, every))}"
         again = "Put them in new files, and analyse the old and the new together" if recordings else "Analyse again"
         return f"It needs about {', and '.join(parts)}. {again} with {flags}."

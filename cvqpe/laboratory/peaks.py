@@ -24,6 +24,7 @@ _NEGLECTED = 1e-10  # the probability that a response may leave out of its tails
 # Tuning: these change only which faults are detected.
 _CELLS, _REACH = 2**14, 16
 _WILD = 0.15  # the kurtosis over the count; k wild readouts give about 1/k, and a normal peak of 100 gives 0.03
+_WILD_SPREAD = 20  # interquartile ranges; phase noise can give a short peak that kurtosis, but not this spread too
 
 
 class PeakShape(NamedTuple):
@@ -156,7 +157,8 @@ class RecordedPeak(Peak):
             raise InputError(
                 f"{self.name} has {self.count} readouts, too few to calibrate on.\nRecord {FEWEST_READOUTS} or more."
             )
-        if self.kurtosis > _WILD * self.count:
+        quartiles = np.searchsorted(self.counts[:-2].cumsum(), [0.25 * self.count, 0.75 * self.count])
+        if self.kurtosis > _WILD * self.count and self.spread > _WILD_SPREAD * np.ptp(self.edges[quartiles]):
             raise InputError(
                 f"A few readouts of {self.name} are so far from the rest that they alone set its width.\n"
                 "Look for a placeholder, such as the 9.9e37 that an oscilloscope writes beyond its range, and record "

@@ -109,6 +109,8 @@ class Frontier:
                 coupling, float(self._squeezings[j]), float(shifts[i, 0, 0]), float(resolutions[i, j, k]), noise
             )
             last = self.settings[-1] if self.settings else None
+            if last and coupling == last.coupling:  # each ladder starts where the one before ended
+                continue
             if last is None or found.resolution < last.resolution * (last.coupling / coupling) ** LEAST_RETURN:
                 self.settings.append(found)
             elif coupling > 2 * last.coupling or coupling >= self.device.values.get("max_coupling", math.inf):

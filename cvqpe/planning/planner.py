@@ -91,8 +91,13 @@ def plan(
     function must be monotone. A count cannot be planned. Without `hardware`, the device is ideal but for the figures
     given.
 
-    Returns:
-        The plan. That it is infeasible is an answer, with no warning: see `feasible` and `limited_by`.
+    >>> import numpy as np
+    >>> A = np.diag(np.geomspace(1, 100, 8))
+    >>> plan(A, squeezing_db=8, efficiency=0.85, max_photons=1000, epsilon=0.05).feasible
+    True
+    >>> weak = plan(A, squeezing_db=8, efficiency=0.85, max_coupling=1, epsilon=0.05)
+    >>> weak.feasible, weak.limited_by, list(weak.requirements)
+    (False, 'coupling', ['max_coupling'])
     """
     given, target, quantity = with_defaults(PlanOptions, options), Target.of(options), quantity_of(function)
     hardware, bounds, precondition = given.hardware, given.bounds, given.precondition

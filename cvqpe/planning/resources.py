@@ -160,6 +160,12 @@ def resources(estimate: Estimate, *, sparsity: int | None = None, epsilon: float
 
     Every shot is charged at its own stage's setting, the pilots' too. The figures per shot are the finest stage's.
 
+    >>> import cvqpe
+    >>> estimate = cvqpe.logdet("laplacian2d:side=4,shift=1", coupling=8, shots=20_000, epsilon=0.05, seed=0)
+    >>> costs = cvqpe.resources(estimate)
+    >>> costs.register_qubits, costs.shots
+    (4, 20000)
+
     Args:
         sparsity: the most entries in a row of the matrix. By default it is the matrix's own. Where that is not
             known, as for recorded readouts, there are no counts of queries or gates.

@@ -126,6 +126,7 @@ def test_plans_turn_infeasible_at_the_largest_condition_number():
     [
         ({"max_photons": 2}, "photons", "max_photons"),
         ({"max_coupling": 3}, "coupling", "max_coupling"),
+        ({"max_coupling": 1}, "coupling", "max_coupling"),  # where two ladders of couplings meet
         ({"noise": {"digitizer_range": 1}}, "digitizer", "digitizer_range"),
         ({"noise": {"kerr": 0.3}}, "kerr", "kerr"),
         ({"noise": {"register_depolarizing": 0.3}}, "register noise", "register_depolarizing"),

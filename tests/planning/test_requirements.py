@@ -28,7 +28,7 @@ def with_figures(preset, figures, path):
         ("waveguide-opa", None, {"size": 1000, "kappa": 1e5}, "max_photons"),
         ("trapped-ion", spread(1e4), {}, "max_coupling"),
         ("circuit-qed", spread(1e5), {}, "max_photons"),
-        ("circuit-qed", "laplacian2d:side=8", {"epsilon": 0.001}, "register_t2_s"),
+        ("circuit-qed", "laplacian2d:side=8", {"epsilon": 0.001}, "coupling_rate_hz"),
         ("bulk-opo", spread(30), {"max_time": 1e-3}, "shot_overhead_s"),
         ("photonic-chip", spread(100), {"coupling": 3}, "measured_squeezing_db"),
     ],
