@@ -18,6 +18,7 @@ from cvqpe.simulation.engines.chebyshev.rule import gauss_rule, reflections
 # Tuning:
 _WORTH_IT = 0.5  # the largest share of f's variance that a quadratic may be expected to leave
 _NODES = 48
+_TILTS, _LEAST_FACTOR = 12, 0.01
 
 
 class Traces(NamedTuple):
@@ -71,9 +72,16 @@ def remainders(function: SpectralFunction, bounds: Bounds, traces: Traces | None
 
 
 def tilted(nodes: Floats, weights: Floats, traces: Traces) -> Floats:
-    """The weights times the quadratic that gives them these traces. They are kept if any would turn negative."""
+    """The weights times a quadratic that gives them these traces.
+
+    Where that would make a weight negative, its factor is clipped, and another quadratic makes up the difference.
+    """
     if traces.variance <= 0:
         return weights
     basis = np.vander((nodes - traces.mean) / traces.variance**0.5, 3)
-    factors = 1 + basis @ np.linalg.lstsq(basis.T * weights @ basis, [1, 0, 1] - weights @ basis, rcond=1e-9)[0]
-    return weights * factors / (weights @ factors) if factors.min() > 0 else weights
+    for _ in range(_TILTS):
+        factors = 1 + basis @ np.linalg.lstsq(basis.T * weights @ basis, [1, 0, 1] - weights @ basis, rcond=1e-9)[0]
+        weights = weights * factors.clip(_LEAST_FACTOR)
+        if factors.min() >= _LEAST_FACTOR:
+            break
+    return weights / weights.sum()

@@ -23,13 +23,12 @@ LONG_SECONDS = 3.5
 LONG_SHARE = 0.34  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
 LARGEST_SHARE = 1.1 * LONG_SHARE + _DEGREE_SHARE  # that the engine's whole error is expected to take
 _PILOT_SHARE, _PILOT_PROBES = 0.8, 32  # those few show the size of any sum that cannot be 0
-_VARIANCE_SLACK, _DEFLATED_VARIANCE = (
-    0.15,
-    0.05,
-)  # of the variance: what the degree may add, and what deflation may leave
+_VARIANCE_SLACK = 0.15  # the share of the variance that the degree may add to it
+_DEFLATED_VARIANCE = 0.05  # the share of it that deflation may leave
 _DEFLATED = (8, 16, 32, 64, 128, 256)
 _MOST_DEFLATED_BYTES = 2**31
 DENSITY_TAIL = 1e-12
+_TINY = 1e-300  # keeps a ratio defined where f is constant
 _DENSITY_PROBE_ENTRIES = 2**22  # n·probes
 
 
@@ -62,7 +61,7 @@ class Accuracy:
 
     @property
     def span(self) -> float:
-        return float(np.ptp(self._samples[1])) + 1e-300
+        return float(np.ptp(self._samples[1])) + _TINY
 
     @property
     def tail(self) -> float:
@@ -82,9 +81,8 @@ class Accuracy:
         (mean, rounding), (square, square_rounding) = measure.mean_of(whole), measure.mean_of(whole, squared=True)
         variance = max(square.low, 0) * (_DEFLATED_VARIANCE if self.function.is_peaked else 1)
         allowed = _VARIANCE_SLACK * (variance + self.tolerance * self.span)
-        return max(
-            mean.radius / max(_DEGREE_SHARE * self.tolerance, rounding), square.width / max(allowed, square_rounding)
-        )
+        widths = (mean.radius, _DEGREE_SHARE * self.tolerance, rounding), (square.width, allowed, square_rounding)
+        return max(width / max(*room, _TINY) for width, *room in widths)
 
     def probes(self, n: int, seen: ChebyshevMeasure, risk: float, share: float) -> int:
         """As many as keep their error within this share, judging by a measure already made."""
