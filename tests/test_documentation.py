@@ -43,6 +43,11 @@ def test_a_docstrings_example_prints_what_it_says(name):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
 
 
+def test_the_api_reference_has_every_public_name_and_no_other():
+    page = (PROJECT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^### (?:class )?(.*)", page, re.MULTILINE)) == sorted(cvqpe.__all__)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):

@@ -177,6 +177,13 @@ def circuit(
     A is a Pauli sum, or a Hermitian matrix whose size is a power of two up to 1024. Blackbird takes any operator.
     The pointer "auto" is the kind that the format needs, and settings left open are chosen as in `readout_density`.
     Trotter steps left open keep the readout distribution within 0.001 of the ideal coupling's.
+
+    The Pauli matrix Z needs one conditional displacement:
+
+    >>> import cvqpe
+    >>> shot = cvqpe.circuit([[1, 0], [0, -1]], "hybridlane", coupling=2)
+    >>> shot.trotter.gates
+    {'cv_cd': 1}
     """
     if output is None:
         return _compile(A, format, options)

@@ -63,6 +63,11 @@ def compare(A: Matrix, function: Function = "log", **options: Unpack[ComparisonO
     max(epsilon·|tr f(A)|, atol). `corrected` meets it as the interval's half-width, with as many stages as pay on
     that pointer. `paper` meets it as an rms error, and has no rows if f jumps.
 
+    >>> import cvqpe
+    >>> comparison = cvqpe.compare([[2, 1], [1, 2]], epsilon=0.1, stages=1, repeats=1, seed=0)
+    >>> sorted({row.pointer.kind for row in comparison.rows})
+    ['digital', 'fock', 'gaussian']
+
     Returns:
         The rows, each with its resources. A row too costly to simulate has forecast resources and a `reason`.
     """

@@ -18,6 +18,14 @@ def logdet(A: Matrix, **options: Unpack[SumOptions]) -> Estimate:
     there is a target only if one is given. The method "corrected" averages a score fitted to the pointer's response.
     "paper" averages the logarithm of the readout, and its epsilon is the relative rms error of the rescaled log det.
 
+    This matrix has the eigenvalues 1 and 3, so its log det is log 3 = 1.0986:
+
+    >>> import cvqpe
+    >>> estimate = cvqpe.logdet([[2, 1], [1, 2]], epsilon=0.01, seed=0)
+    >>> low, high = estimate.interval
+    >>> round(estimate.value, 1), low < 1.0986 < high
+    (1.1, True)
+
     Returns:
         The estimate. If the target was missed, its `converged` is False and a `CvqpeWarning` says why.
 

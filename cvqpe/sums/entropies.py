@@ -67,6 +67,13 @@ def entropy(
 
     With `copies`, the coupling is made as the paper proposes. The bias that this leaves is measured, and counted in the
     interval.
+
+    An even mixture of two states has one bit:
+
+    >>> import cvqpe
+    >>> import numpy as np
+    >>> round(cvqpe.entropy(np.diag([0.5, 0.5, 0, 0]), unit="bits", seed=0).value, 1)
+    1.0
     """
     job = Job(rho, state_entropy(renyi, unit), {**options, "copies": copies})
     outcome = job.run()

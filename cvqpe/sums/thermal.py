@@ -97,6 +97,13 @@ def partition(
     The shots needed go as n·Z(2β)/(Z(β)·epsilon)², which at low temperature is n/epsilon².
 
     For a sequence of β, all of one sign, the result has `rows`: an estimate for each.
+
+    A spin with the energies ±1 has log Z = log(2·cosh β) and a mean energy of −tanh β:
+
+    >>> import cvqpe
+    >>> spin = cvqpe.partition([[0, 1], [1, 0]], beta=1, seed=0)
+    >>> round(spin.value, 1), round(spin.mean_energy.value, 1)
+    (1.1, -0.8)
     """
     is_single = not isinstance(beta, Iterable) or isinstance(beta, str) or getattr(beta, "ndim", 1) == 0
     betas = [

@@ -66,6 +66,12 @@ def sweep(
     `repeats`, `options` and `grid`. In a dict, an input may be any matrix that a sum takes, and `function` may be a
     callable. `scheduler` may also be a cluster object or a client.
 
+    >>> import cvqpe
+    >>> study = {"command": "logdet", "input": "laplacian2d:side=4", "seed": 0, "grid": {"squeezing_db": [6, 12]}}
+    >>> result = cvqpe.sweep(study, "squeezing", workers=1)
+    >>> result.points, result.failed
+    (2, 0)
+
     Returns:
         The counts of points, and the files. If any point failed, a `CvqpeWarning` says why.
 
