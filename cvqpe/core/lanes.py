@@ -3,6 +3,8 @@
 LLVM does not vectorise a short inner loop across a sparse row by itself, so kernels use explicit vectors. A
 vector's width is the length of a tuple, which is part of a function's type: each width is compiled and
 cached separately, and LLVM splits vectors that are wider than the processor's.
+
+numba's disk cache does not notice a change to this file, so delete the `*.nbi` files after one.
 """
 
 from collections.abc import Callable

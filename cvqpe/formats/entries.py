@@ -1,8 +1,9 @@
 """The entries of a Matrix Market file, read strictly, in blocks of whole lines.
 
 `scipy.io.mmread` reads the longest prefix of a field that is a number, so `2.0D+02` becomes 2 and `1,5` becomes 1
-without a word. NumPy's table reader is strict, and is used here instead. A large file goes through the compiled
-scanner first, which hands back any block that it is not sure of.
+without a word. NumPy's table reader is strict, and is used here instead. A file of 17 MB or more goes through the
+compiled scanner first, which hands back any block that it is not sure of. The scanner is threaded, and takes a few
+seconds to compile on its first use after installation.
 """
 
 import dataclasses

@@ -1,4 +1,11 @@
-"""Numbers in the fixed columns of a Fortran format, such as (16I5) or (1P,4D20.12)."""
+"""Numbers in the fixed columns of a Fortran format, such as (16I5) or (1P,4D20.12).
+
+Fields may run together, and an exponent may lack its letter, as in 0.1-100. Two rules of Fortran change what a number
+seems to say, and each brings a warning when it does:
+
+- A missing decimal point is implied, so 15 under F5.1 is 1.5. Under an E, D or G format that is refused.
+- A scale factor applies where there is no exponent, so 15.0 under 1P,E12.4 is 1.5.
+"""
 
 import re
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 After a title come the counts of lines, the type and sizes, and the Fortran formats of three sections: pointers,
 indices and values. Right-hand sides may follow, and are skipped.
+
+Finite elements that are rectangular, or have no values, are refused.
 """
 
 import re

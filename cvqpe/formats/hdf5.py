@@ -1,4 +1,7 @@
-"""HDF5 files: a dense matrix, or a Pauli sum in text as HamLib keeps one under each key."""
+"""HDF5 files: a dense matrix, or a Pauli sum in text as HamLib keeps one under each key.
+
+HamLib's attribute `nqubits` sets the number of qubits. Its fermionic keys are refused, until they are mapped to qubits.
+"""
 
 import io
 from typing import Any

@@ -1,4 +1,7 @@
-"""Real and complex numbers as people, spreadsheets and programs write them in text."""
+"""Real and complex numbers as people, spreadsheets and programs write them in text.
+
+`.5`, `5.` and `2.0D+02` are numbers. `(0.5)` is refused, since accountants mean −0.5 by it.
+"""
 
 import cmath
 import re
@@ -71,6 +74,10 @@ def decimal_mark(numbers: Iterable[tuple[int, str]], name: str, notes: list[str]
     """The decimal mark that the numbers, each given with its line, agree on. The other mark groups thousands.
 
     With `semicolons`, the file may come from a spreadsheet that writes a thousand as 1.000.
+
+    A number such as 1,5 or 1.234,5 settles the mark. If every comma is like that in 1,234, it is read as a decimal
+    comma with a warning in such a file, and is refused in any other. Such a file also gets a warning if every point is
+    like that in 2.000.
     """
     # For each mark: the first number that proves it, and the first that only suggests it.
     proofs: dict[str, tuple[int, str]] = {}

@@ -1,4 +1,7 @@
-"""Pauli sums as OpenFermion prints and saves them: `0.5 [X0 Z1] +`, and so on. The brackets may be left out."""
+"""Pauli sums as OpenFermion prints and saves them: `0.5 [X0 Z1] +`, and so on. The brackets may be left out.
+
+Among terms in brackets, a number alone is a constant. Without brackets, the constant is written `2.0 I`.
+"""
 
 import re
 

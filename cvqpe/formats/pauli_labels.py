@@ -1,4 +1,8 @@
-"""Pauli sums as lists of Qiskit's labels, each with its coefficient before it, after it or on the next line."""
+"""Pauli sums as lists of Qiskit's labels, each with its coefficient before it, after it or on the next line.
+
+The terms may also be a signed sum such as `2.0 * II - 0.5 * XZ`, rows of a CSV, columns headed `label`, `real` and
+`imag`, or a printed `SparsePauliOp` or its `to_list()`.
+"""
 
 import re
 from itertools import zip_longest

@@ -1,6 +1,9 @@
 """The rule of every reader: what it skips, and could be data, is named in a warning.
 
 A line could be data if it holds a number, or one of the reader's keywords, such as a Pauli term.
+
+So words, comments, a line with the matrix's size and labels that count from 0 or 1 get no warning. Beyond 40 lines with
+a keyword, or 40 without, the rest are only counted.
 """
 
 import re

@@ -2,6 +2,10 @@
 
 The body is the run of rows with the commonest width and number of labels. Without its labels it must be square.
 Each row or column that is left out is checked afterwards, and named in a warning if it could be data.
+
+A numeric header and index under an empty corner, as pandas writes them, are dropped if they count from 0 or 1. Other
+distinct integers are dropped with a warning. Anything else is refused, since the matrix's first entry may be missing.
+Rows and columns that have the same names in different orders are refused too.
 """
 
 import re

@@ -1,6 +1,9 @@
 """Other libraries' arrays and tables, and nested lists, as NumPy arrays or SciPy sparse matrices.
 
 An object's library is recognised from its class, so none of those libraries is imported.
+
+Entries may be `Fraction`s, `Decimal`s, pandas' nullable types or bfloat16. A symbol must have a value, and a tensor's
+gradients are not followed.
 """
 
 import sys
@@ -98,7 +101,10 @@ def _data_frame(frame: Any, name: str, notes: list[str]) -> tuple[Any, float]:
 
 
 def _aligned(array: Any, index: Iterable[Any], heading: Iterable[Any], *, name: str, notes: list[str]) -> Any:
-    """The array with its rows in the columns' order, if the two have the same labels. Any doubt goes to `notes`."""
+    """The array with its rows in the columns' order, if the two have the same labels. Any doubt goes to `notes`.
+
+    If one side has only pandas' default labels, and the table is Hermitian only as it stands, it is read by position.
+    """
     n = check_shape(name, array.shape)
     rows, columns = list(index), list(heading)
     if rows == columns:

@@ -1,4 +1,7 @@
-"""How far an input is from Hermitian, and whether that is accepted, warned of or refused."""
+"""How far an input is from Hermitian, and whether that is accepted, warned of or refused.
+
+With Jacobi scaling, it is the scaled matrix that is judged.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,6 +1,10 @@
 """Other libraries' operators, and Python's own lists and dicts of terms, as Pauli sums or matrices.
 
 An object's library is recognised from its class. The caller has imported it, so it is found in `sys.modules`.
+
+A pair may have its coefficient first, and OpenFermion's `.terms` is taken as its operator is. Qiskit's parameters must
+be bound. A PennyLane operator or `PauliSentence` may have any wire labels, which are taken in the order of its
+`.wires`. If it is no Pauli sum its matrix is used, and a batch is refused. A QuTiP ket must be given as its `.proj()`.
 """
 
 import sys

@@ -1,4 +1,7 @@
-"""Operators known only by their products: SciPy's LinearOperator."""
+"""Operators known only by their products: SciPy's LinearOperator.
+
+(A + Aᴴ)/2 cannot be applied without Aᴴ, so a slight asymmetry is counted as error in the products.
+"""
 
 import math
 import time

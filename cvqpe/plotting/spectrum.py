@@ -1,4 +1,7 @@
-"""The simulator's spectrum, drawn in a strip of its own so that it never dwarfs the readouts."""
+"""The simulator's spectrum, drawn in a strip of its own so that it never dwarfs the readouts.
+
+Up to 64 distinct eigenvalues are drawn as lines, whose heights are their multiplicities.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 

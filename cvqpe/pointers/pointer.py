@@ -1,6 +1,23 @@
 """A pointer in three parts: its settings (`Pointer`), those on a device (`Tuner`), and the result (`Response`).
 
 A new pointer is one file with a subclass of each, and one line in `catalog.py`.
+
+- The `Pointer` is a frozen dataclass that defines `tunable` and `_tuner`. Each field takes the option of the same name,
+  and any other pointer option is refused. A `coupling` is checked already; check other numbers in `__post_init__`.
+- The `Tuner` defines `_ideal_response`.
+- The `Response` defines `kind`, `resolution`, `lattice`, `channel`, `density`, `calibrated`, `bandwidth` and
+  `shift_invariant`, and lists the noise that it models in `modelled_noise`. `channel`, `density` and `bandwidth` use
+  `self.noise`, which the readouts have. `lattice`, `calibrated`, `slope` and `resolution` use `self.calibration`, which
+  the laboratory assumes.
+
+Three further things are optional:
+
+- `Response.knobs` names the flags that fix the resolution. Without it, the advice after a miss names `--coupling`.
+- `Response._report` gives `rms_momentum`. Without it, the resource counts use the least time that the uncertainty
+  principle allows at that resolution.
+- `sample` and `analyze` need `Response.settings`, and the tuner's `recorded`, `header_keys` and `required_keys`.
+
+`compare` and `plan` have their own fixed pointers. Nothing outside this package tests a pointer's type.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 What a pointer costs is the register's rms evolution time over all its stages, so that is what each is tuned for and
 compared by. All rows have the same absolute target, bounds, estimator, limit on the stages, and seeds.
+
+A row is only forecast if it needs over 4096 Fock levels, or more than a thirtieth of the time limit to simulate. A
+`corrected` forecast borrows the Gaussian pointer's stages. A slow row has as few as 3 repeats, unless they are given.
 """
 
 import math

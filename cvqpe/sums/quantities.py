@@ -1,4 +1,16 @@
-"""What can be summed: each quantity's function, where that exists, and how its mean becomes the result."""
+"""What can be summed: each quantity's function, where that exists, and how its mean becomes the result.
+
+To add a sum:
+
+1. Subclass `SpectralFunction` as a frozen dataclass. Only `evaluate` is needed, and its values should be of order 1.
+   List in `jumps` and `kinks` every place where f changes within a thousandth of the bounds.
+2. Write a function here that checks its arguments with `checks.number`, and returns a `Quantity`. Its `Domain` is where
+   the spectrum must lie, such as `ANYWHERE`. `MeanTransform(n)` turns the mean of f into the plain sum.
+3. Add `"name": ("name:A,B", function)` to `_NAMED`. The numbers after the colon become the function's arguments.
+
+A public function of its own is a few lines around `Job`, as in `general.py`. Export it in `cvqpe/__init__.py`, and list
+it in `COMMANDS` in `cli/app.py` to make it a command.
+"""
 
 import inspect
 import math

@@ -1,4 +1,10 @@
-"""A Pauli sum as an operator. A large one is never stored as a matrix."""
+"""A Pauli sum as an operator. A large one is never stored as a matrix.
+
+Up to 2^19 entries, products use a sparse matrix, so that short jobs never load the compiler. Beyond that, the kernel
+reads the state once for all the strings that have X or Y on the same qubits. A sum whose strings each have an even
+number of Ys is real, and costs half as much as a complex one. A sum of I and Z alone is diagonal, so the exact engine
+takes it at any size that fits in memory.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property

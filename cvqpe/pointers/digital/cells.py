@@ -3,6 +3,9 @@
 Outcomes near the phase are held one by one. Farther ones are merged into cells of about equal probability, each
 with its exact mass on its middle outcome. No cumulative probability is then off by more than `cdf_error`, so the mean
 of a score is off by at most `cdf_error` times the score's total variation (Koksma's inequality).
+
+At least the 256 nearest outcomes are held singly, and 1,024 for the uniform window, so up to 8 bits all are.
+`cdf_error` is at most 1.3e-6 for the uniform window, and 4e-10 for the others.
 """
 
 from dataclasses import dataclass

@@ -63,7 +63,11 @@ def read_script(path: Path) -> str:
 
 
 def script_warnings(path: Path) -> list[str]:
-    """About the lines of a valid file that have no effect, or that are likely to mean something else."""
+    """About the lines of a valid file that have no effect, or that are likely to mean something else.
+
+    Those are a gate before a later preparation, a decimal comma, a fraction in an `int`, and `-x**2`, which is +x²
+    there.
+    """
     if not path.is_file():  # a pipe can be read only once, and that is for the program itself
         return []
     lines = [line.partition("#")[0].strip() for line in read_text(path, _MAX_BYTES).split("\n")]

@@ -1,4 +1,8 @@
-"""The last stages of a noisy readout: the detector's blur, and the bins in which readouts are counted."""
+"""The last stages of a noisy readout: the detector's blur, and the bins in which readouts are counted.
+
+With a digitiser, a density is each bin's probability over its width. Levels finer than half the pointer's width share a
+bin.
+"""
 
 import math
 from dataclasses import dataclass

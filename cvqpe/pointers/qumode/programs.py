@@ -1,4 +1,8 @@
-"""Pointer states prepared by Blackbird files and Strawberry Fields programs."""
+"""Pointer states prepared by Blackbird files and Strawberry Fields programs.
+
+What follows the first non-Gaussian operation runs in cvqpe's own Fock basis, because that library's Fock backend
+overflows at a pointer's sizes. The library is not loaded for the default squeezed vacuum.
+"""
 
 import os
 import warnings

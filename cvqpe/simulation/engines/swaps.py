@@ -9,6 +9,8 @@ p and p′, with angles θ = g·p/N and θ′ = g·p′/N, one swap takes the re
 as long as X commutes with ρ, which I/n does. That map is raised to the N-th power by squaring, with no expansion in
 1/N. It mixes eigenvalues within a shot, so no response describes it, and its bias is measured against the ideal
 coupling instead.
+
+The simulation's cost grows as the cube of the number of distinct eigenvalues.
 """
 
 import math

@@ -3,6 +3,10 @@
 The points on one input form a group. A group's first task prepares the input, and finds its spectrum if it is small.
 For a large input the shared work depends on the options. So one point of each repeat, the leader, runs first, and the
 rest of that repeat follow with the work that it did. Other groups and repeats keep the workers busy meanwhile.
+
+Points share Chebyshev moments only if they need about the same degree and probes, which each point's pilots decide.
+Work that only later points turn out to need can be done by several workers at once. Shared work is not stored, so a
+resumed study does it again.
 """
 
 import itertools

@@ -2,6 +2,8 @@
 
 They come from loky, which unlike `multiprocessing` neither runs the user's script again nor copies the driver's
 threads. An executor loses all its tasks when one process dies, so each process has an executor to itself.
+
+Each process runs BLAS on one thread, and the cores that are left over go to the sparse kernel.
 """
 
 import ctypes
