@@ -125,7 +125,7 @@ class Probed(Domain):
         for end, among_others in zip(reached, together[[0, -1]], strict=True):
             if not np.isfinite(alone := values_of(self.function, np.array([end]))[0]):
                 raise InputError(
-                    f"The function is not a finite real number at {end:.6g}, which the spectrum of {operator.name} "
+                    f"The function is not a finite real number at {end:.6g}, which the spectrum of {operator.mention} "
                     "reaches.\nGive it a value there."
                 )
             if abs(alone - among_others) > 1e-4 * np.abs(together[np.isfinite(together)]).max(initial=0):

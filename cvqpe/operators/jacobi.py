@@ -36,7 +36,7 @@ def jacobi_advice(operator: Operator, largest: float) -> list[str]:
     The evolution time goes roughly as the largest eigenvalue times the mean of 1/λ. Scaling divides the eigenvalues by
     about the diagonal's entries.
     """
-    if not operator.has_entries or operator.is_diagonal or (diagonal := operator.diagonal()).max() < 2 * diagonal.min():
+    if not operator.has_entries or (diagonal := operator.diagonal()).max() < 2 * diagonal.min():
         return []
     before = largest * float(np.mean(1 / diagonal.clip(np.quantile(diagonal, _NEGLIGIBLE_ROWS))))
     if before < _WORTH_SAYING:
@@ -44,7 +44,8 @@ def jacobi_advice(operator: Operator, largest: float) -> list[str]:
     factors, vector = diagonal[:, None] ** -0.5, trial_vectors(operator.n, 1, operator.is_complex)
     for _ in range(_POWER_STEPS):
         vector = factors * operator.apply(factors * vector / np.linalg.norm(vector))
-    if before < _WORTH_SAYING * np.linalg.norm(vector):
+    # Only a diagonal matrix scales to I. It stands for a spectrum, and scaling would leave nothing to measure.
+    if not 1 + 1e-6 < np.linalg.norm(vector) <= before / _WORTH_SAYING:
         return []
     return [
         "The diagonal's entries differ widely, so --precondition jacobi would probably cut the cost severalfold or "

@@ -38,6 +38,11 @@ class Operator(ABC):
     asymmetry: Asymmetry | None = None
     shared = SharedWork()
 
+    @property
+    def mention(self) -> str:
+        """The name as it stands in the middle of a sentence."""
+        return self.name.replace("The ", "the ", 1) if self.name.startswith("The ") else self.name
+
     @cached_property
     def notes(self) -> list[str]:
         """Warnings about the operator. `as_operator` sets this to its caller's list, and scaled copies share it."""

@@ -60,8 +60,8 @@ def checked_bounds(given: Any, domain: Domain) -> Bounds:
 def broken_bounds(operator: Operator, bounds: Bounds, evidence: str) -> InputError:
     """The error to raise wherever an eigenvalue is found outside the bounds."""
     return InputError(
-        f"The bounds [{bounds.low:.9g}, {bounds.high:.9g}] do not hold the spectrum of {operator.name}: {evidence}. "
-        "The error bar would not be valid.\nWiden --bounds, or leave them out to have them found."
+        f"The bounds [{bounds.low:.9g}, {bounds.high:.9g}] do not hold the spectrum of {operator.mention}: "
+        f"{evidence}. The error bar would not be valid.\nWiden --bounds, or leave them out to have them found."
     )
 
 

@@ -129,14 +129,14 @@ class Job:
             unmodeled = transform.of(mean) - transform.of(mean - error.unmodeled)
             warnings.append(result["pointer"].unmodeled_warning())
         trotter = simulation.circuit_report(transform.of(mean) - transform.of(mean - error.circuit))
+        if self.quantity is LOG_DETERMINANT and not self.options.precondition:
+            warnings += jacobi_advice(self.setup.operator, self.setup.register.support.high)
         warnings += [*outcome.warnings, *simulation.warnings()]
         if trotter is not None and not outcome.converged and abs(error.circuit) > run.half_width / 4:
             warnings.append(
                 f"The circuit's Trotter bias is {trotter.bias:.3g}. Raise --trotter-steps, or give only "
                 "--trotter-order to have them chosen."
             )
-        if self.quantity is LOG_DETERMINANT and not self.options.precondition:
-            warnings += jacobi_advice(self.setup.operator, self.setup.register.support.high)
         if self.wants_exact:
             try:
                 exact = self.classical(quantity, result["interval"])

@@ -96,6 +96,6 @@ def run() -> None:
         spacing = "even" if "linspace" in matrix else "geometric"
         label = f"{spacing} spectrum at κ = {kappa:g}, {old[0] / new[0]:.3g} times less evolution"
         if kappa <= 100:
-            verdict(f"{label}; {new[1]:.3f} s to compute, over {PEER}'s", new[1] / old[1], at_most=3)
+            verdict(f"{label}; {new[1]:.3f} s to compute, over acea271's", new[1] / old[1], at_most=3)
         else:
             verdict(f"{label}; seconds to compute", new[1], at_most=2)

@@ -106,6 +106,7 @@ class TestAMatrixTooLargeToDiagonaliseAtOnce:
     @pytest.fixture(autouse=True)
     def _every_matrix_is_large(self, monkeypatch):
         monkeypatch.setattr(register, "DIAGONALISE_BELOW", 0)
+        monkeypatch.setattr("cvqpe.operators.spectral_bounds._CHEAP_SECONDS", 0)
 
     def test_false_bounds_are_refused_once_the_exact_engine_proves_quicker(self):
         result = cli("logdet", self.CHAIN, "--bounds", *self.FALSE, "--exact")

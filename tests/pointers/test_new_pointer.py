@@ -153,7 +153,7 @@ def test_its_recordings_have_its_distribution_and_can_be_analysed(tmp_path):
         (cvqpe.logdet, {"hardware": Device("weak").having(max_coupling=0.1)}, "coupling of at most 0.1"),
         (cvqpe.logdet, {"hardware": Device("small").having(max_photons=5)}, "at most 5 photons"),
         (cvqpe.entropy, {"copies": 100}, "copies simulates swaps"),
-        (cvqpe.reduced_state, {}, "Fock basis"),
+        (cvqpe.reduced_state, {}, "Fock levels"),
         (cvqpe.circuit, {}, "needs a qumode pointer"),
     ],
 )

@@ -26,6 +26,7 @@ def half_width(estimate):
     return max(estimate.value - estimate.interval[0], estimate.interval[1] - estimate.value)
 
 
+@pytest.mark.filterwarnings("ignore:The diagonal's entries differ widely")
 @pytest.mark.parametrize(
     ("name", "kind", "options"),
     [

@@ -14,7 +14,7 @@ from cvqpe.estimation.callables import Sampled
 from cvqpe.estimation.functions import LOG, Exponential, Indicator, Magnitude, Power, Surprise
 from cvqpe.formats.inputs import as_operator
 from cvqpe.operators.models import laplacian1d, laplacian2d
-from cvqpe.simulation.engines.chebyshev.controls import Traces, remainders
+from cvqpe.simulation.engines.chebyshev.controls import Traces, remainders, tilted
 from cvqpe.simulation.engines.chebyshev.deflation import Deflation
 from cvqpe.simulation.engines.chebyshev.envelopes import envelopes
 from cvqpe.simulation.engines.chebyshev.measure import RecurrencePlan, chebyshev_measure
@@ -122,6 +122,27 @@ def test_other_functions_that_are_sharp_at_an_edge_agree_on_a_complex_matrix(nam
     assert estimate.converged and agrees(estimate, (function or (lambda x: np.exp(-20 * x)))(spectrum).sum())
 
 
+def test_a_sum_that_is_small_beside_its_functions_range_is_not_taken_for_zero():
+    spectrum = np.array([1.0] * 99 + [2e4])
+    matrix = kron(eye_array(80), with_spectrum(spectrum), format="csr")
+    estimate = cvqpe.spectral_sum(matrix, "sqrt", engine="chebyshev", pointer="gaussian", epsilon=0.05, seed=0)
+    assert estimate.converged and agrees(estimate, 80 * np.sqrt(spectrum).sum())
+
+
+def test_the_rule_takes_known_traces_that_no_single_quadratic_could_give_it():
+    nodes, weights = np.array([0, 0.1, 3, 9.9, 10]), np.array([0.3, 0.3, 1e-3, 0.2, 0.199])
+    wanted = np.array([0.1, 0.4, 1e-6, 0.4, 0.1 - 1e-6])
+    mean = wanted @ nodes
+    found = tilted(nodes, weights, Traces(mean, wanted @ (nodes - mean) ** 2))
+    assert found.min() > 0
+    np.testing.assert_allclose([found @ nodes, found @ nodes**2], [mean, wanted @ nodes**2], rtol=1e-9)
+
+
+def test_a_count_beyond_the_bounds_is_zero():
+    options = {"engine": "chebyshev", "pointer": "gaussian", "seed": 0}
+    assert agrees(cvqpe.spectral_sum(laplacian2d(60), "count:20,30", **options), 0)
+
+
 def test_the_simulated_experiment_is_about_the_exact_engines():
     def median(source):
         runs = (cvqpe.logdet(source, pointer="gaussian", seed=seed) for seed in range(3))
@@ -160,5 +181,5 @@ def test_a_job_that_could_not_finish_is_refused_after_few_products():
 
 
 def test_register_noise_on_a_few_hundred_rows_is_refused_at_once():
-    with pytest.raises(cvqpe.InputError, match="noisy register of 289 rows .* for each of about"):
+    with pytest.raises(cvqpe.InputError, match=r"noisy register of 289 rows .* for each of about"):
         cvqpe.logdet(laplacian1d(289, 0.5), register_dephasing=0.01)

@@ -73,9 +73,9 @@ def test_a_large_matrix_is_bounded_once_and_its_moments_found_once_a_repeat(tmp_
     table = pd.read_csv(cvqpe.sweep(study, tmp_path / "many", workers=4).csv)
     assert set(table["engine"]) == {"chebyshev"} and alone[1] > 0
     assert (len(searches), len(factorisations)) == (alone[0], 1)
-    # Each point's pilot chooses its scores, so points can need other degrees and probes. No need is met twice.
+    # The first probes run once in each repeat. Points can need other degrees and probes, and no need is met twice.
     needs = [key for _, key, _ in requests if key[0] == "moments"]
-    assert len(blocks) == len(set(needs)) <= len(needs) / 2
+    assert len(blocks) == LARGE["repeats"] + len(set(needs))
     assert len({probes.tobytes() for _, probes, *_ in blocks}) > 1.5 * alone[1]  # the repeats' are not the same
 
 

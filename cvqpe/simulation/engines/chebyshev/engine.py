@@ -16,7 +16,6 @@ from cvqpe.simulation.engines.chebyshev.measure import (
     degree_for,
     require_plan,
 )
-from cvqpe.simulation.engines.chebyshev.probes import probe_error
 from cvqpe.simulation.engines.chebyshev.quadrature import Quadrature
 from cvqpe.simulation.engines.chebyshev.scout import Scout
 from cvqpe.simulation.engines.chebyshev.sizing import DENSITY_TAIL, PROBE_SHARE, Accuracy, density_plan
@@ -152,13 +151,12 @@ class ChebyshevEngine(Engine):
             return 0.0
         assert request.accuracy is not None
         operator, accuracy = self.register.operator, self._refined(request.accuracy)
-        degree = degree_for(request.frequency_for(1e-6), accuracy.bounds)
-        if accuracy.by_rule:
-            degree = 2 * self._scout(accuracy.bounds).measure.plan.degree
+        seen = self._scout(accuracy.bounds).measure
+        degree = 2 * seen.plan.degree if accuracy.by_rule else degree_for(request.frequency_for(1e-6), accuracy.bounds)
         if RecurrencePlan(degree, 1).seconds(operator) > seconds:
             return math.inf
-        probes, span = max(1, int(2**16 * seconds / RecurrencePlan(degree, 2**16).seconds(operator))), accuracy.span
-        return probe_error(operator.n, probes, (span / 6) ** 2, span, self.register.probe_risk / 4) / PROBE_SHARE
+        probes = max(1, int(2**16 * seconds / RecurrencePlan(degree, 2**16).seconds(operator)))
+        return accuracy.probe_error(operator.n, probes, seen, self.register.probe_risk / 4) / PROBE_SHARE
 
     def simulate(self, request: EngineRequest) -> Simulation:
         accuracy, before = request.accuracy and self._refined(request.accuracy), self._held

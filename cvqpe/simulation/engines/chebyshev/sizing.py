@@ -15,7 +15,7 @@ from cvqpe.operators.precision import DOUBLE
 from cvqpe.simulation.engines.chebyshev.controls import Remainder, Traces, remainders
 from cvqpe.simulation.engines.chebyshev.deflation import Deflation, deflated_error
 from cvqpe.simulation.engines.chebyshev.measure import ChebyshevMeasure, RecurrencePlan, degree_for
-from cvqpe.simulation.engines.chebyshev.probes import probes_for
+from cvqpe.simulation.engines.chebyshev.probes import probe_error, probes_for
 
 # Tuning: whatever size a run has, its errors are bounded afterwards and reported.
 PROBE_SHARE, _DEGREE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.22, 0.05, 0.02, 0.03  # of the tolerance
@@ -94,6 +94,13 @@ class Accuracy:
                 risk / len(self._remainders),
                 share * self.tolerance,
             )
+            for each in self._remainders
+        )
+
+    def probe_error(self, n: int, probes: int, seen: ChebyshevMeasure, risk: float) -> float:
+        """A forecast of the error of so many probes, judging by a measure already made."""
+        return min(
+            probe_error(n, probes, seen.variance(each), each.extremes(self.bounds).width, risk)
             for each in self._remainders
         )
 
