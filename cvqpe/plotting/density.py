@@ -67,7 +67,8 @@ def _sampled(sample: Sample) -> _Curve:
     histogram, slope, offset, spectrum = sample._record
     first, last = histogram.readouts[bulk(histogram.counts)] + np.array([-2, 2]) * histogram.bin_width
     edges = bar_edges(histogram, first, last)
-    readout = "phase, unwrapped" if sample.pointer.bits else f"homodyne readout ({sample.units})"
+    units = str(sample.units).replace("hbar=", "ħ = ")
+    readout = "phase, unwrapped" if sample.pointer.bits else f"homodyne readout ({units})"
     density = readout_shares(histogram, edges) / np.diff(edges)
     return _Curve(edges, density, (first, last), slope, offset, readout, DrawnSpectrum.of(spectrum, sample.engine))
 

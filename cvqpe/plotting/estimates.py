@@ -52,9 +52,9 @@ def draw_convergence(axes: "Axes", estimates: Sequence[Estimate], labels: Sequen
 
 
 def _plain_shots(axes: "Axes") -> None:
-    """Within a decade Matplotlib labels every minor tick, and the labels collide. So the axis spans at least that."""
+    """The labels of minor ticks would collide, so the axis is widened to hold two powers of ten."""
     low, high = axes.get_xlim()
-    axes.set_xlim(min(low, high / 12), high)
+    axes.set_xlim(min(low, 0.09 * 10 ** np.floor(np.log10(high))), high)
     axes.tick_params(axis="x", which="minor", labelbottom=False)
 
 

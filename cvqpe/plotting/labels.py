@@ -57,6 +57,7 @@ def _differences(result: Any, others: Sequence[Any]) -> list[str]:
         if not ("stages" in values and key in _OF_A_STAGE)
         and (len(alike) == 1 or any(_settings(other).get(key) != text for other in alike))
     ]
+    words += ["no noise"] * (not _noise(pointer) and any(map(_noise, alike)))
     return words + [text for text in _noise(pointer) if any(text not in _noise(other) for other in alike)]
 
 

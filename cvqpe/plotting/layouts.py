@@ -50,7 +50,7 @@ def _estimate(estimate: Estimate) -> FigureLayout:
     panel, lanes = _on(draw_readouts, estimate), len(estimate._record.histograms)
     if isinstance(estimate, RecordedEstimate):
         panel, lanes = _on(draw_recordings, estimate), lane_count(estimate)
-    height = max(4.6, 1.8 + 0.62 * lanes)
+    height = max(4.6, 1.8 + 0.7 * lanes)
     return FigureLayout([panel, _on(draw_convergence, [estimate])], (12, height))
 
 

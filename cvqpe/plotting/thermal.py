@@ -34,7 +34,8 @@ def draw_quantity(axes: "Axes", curve: ThermalCurve, name: str) -> None:
     if name != QUANTITIES[0]:
         return
     if curve.rows[0].exact is not None:
-        axes.plot(*np.array([(row.beta, row.exact) for row in curve.rows]).T, "x", color=ALERT, label="exact")
+        exact = np.array([(row.beta, row.exact) for row in curve.rows]).T
+        axes.plot(*exact, "x", color=ALERT, markersize=9, zorder=3, label="exact")
         legend_below(axes)
     if not curve.converged:
         caution(axes, "target not met")

@@ -115,7 +115,7 @@ def test_a_legend_names_what_differs_and_other_matrices_share_no_spectrum():
     lossy = cvqpe.readout_density(A, coupling=20, efficiency=0.5, pointer="gaussian")
     assert legend(cvqpe.plot([lossy, result("density"), result("outcomes")]).axes[0]) == [
         "qumode, efficiency 0.5",
-        "qumode",
+        "qumode, no noise",
         "digital QPE, 5 bits, sine window",
         "spectrum",
     ]
