@@ -8,6 +8,10 @@ from support import PROJECT, cli
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
+# A block with one command and the whole of its output. An excerpt has "…" in it.
+SHOWN_OUTPUT = re.compile(
+    r"(?<=```console\n)\$ cvqpe (?P<line>.*[^\\\n])\n(?P<output>(?:[^$`…\n][^…\n]*\n|\n)+)(?=```)"
+)
 
 
 def blocks(page):
@@ -20,7 +24,8 @@ def figures(page):
 
 
 def run_blocks(page):
-    names = {}
+    """Return what each command printed, by its line."""
+    names, printed = {}, {}
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
@@ -31,3 +36,5 @@ def run_blocks(page):
             assert result.exit_code == 0, f"cvqpe {line}\n{result.stderr}"
             if destination:
                 Path(destination).write_text(result.stdout, encoding="utf-8")
+            printed[line] = result.stdout
+    return printed
