@@ -1,70 +1,90 @@
-"""Measure the tables and figures of docs/feasibility.md, and write them into it.
+"""Measure the tables and the figure of docs/feasibility.md, and write them into it.
 
-    python scripts/feasibility.py [--output DIR]
+    python scripts/feasibility.py [MATRIX ...] [--only PART] [--output DIR]
 
-Every run is seeded. It takes three or four minutes. The page's words are its own: read them against the new tables.
+Each MATRIX is a file, such as one from the SuiteSparse Matrix Collection. Without any, their table stays as it is.
+Every run is seeded, and all of it takes about ten minutes. The page's words are its own: read them against the new
+tables.
 """
 
 import argparse
 import math
 import re
+import time
 import warnings
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from paper_claims.page import table
-from scipy.io import mmread
 from scipy.optimize import brentq
 
 import cvqpe
 from cvqpe.devices.device import Device
-from cvqpe.devices.files import PRESETS, load_device
+from cvqpe.devices.files import PRESETS
 from cvqpe.formats.inputs import as_operator
+from cvqpe.operators.classical import classical_logdet
 from cvqpe.planning.region import feasible_region
 from cvqpe.planning.resources import resources
 from cvqpe.planning.result import duration
 
 PROJECT = Path(__file__).resolve().parents[1]
-MEMBRANE = PROJECT / "examples/membrane.mtx"
 SMALL = "laplacian2d:side=4,shift=0.5"
-SEEDS = 100
+SEEDS = 10
+SCALED_ABOVE = 1e5  # the condition number from which a matrix is also planned with Jacobi scaling
 
 
 def number(value: float, digits: int = 2) -> str:
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.{digits}g}")
 
 
-def improvement(plan: cvqpe.Plan) -> str:
-    best = plan.improvements[0]
-    return f"`{best.figure}` to {number(best.after, 3)}"
+def classical(path: Path) -> tuple[float, float]:
+    """The exact log det, and the processor's seconds for the quickest of five factorisations."""
+    seconds = []
+    for _ in range(5):
+        operator, start = as_operator(path, []), time.process_time()
+        value = classical_logdet(operator)
+        seconds.append(time.process_time() - start)
+    return value, min(seconds)
 
 
-def membrane() -> str:
-    """Each preset's plan, carried out on many seeds, beside runs that choose their own stages and shots."""
-    eigenvalues = np.linalg.eigvalsh(mmread(MEMBRANE).toarray())
-    diagonal, truth, rows = np.diag(eigenvalues), np.log(eigenvalues).sum(), []
-    for name in PRESETS:
-        plan = cvqpe.plan(MEMBRANE, hardware=name)
-        runs = [cvqpe.logdet(diagonal, seed=seed, **plan.options) for seed in range(SEEDS)]
-        own = [cvqpe.logdet(diagonal, seed=seed, hardware=name, pointer="gaussian") for seed in range(9)]
-        seconds = load_device(name).shot_seconds
-        times = [sum(stage.shots * seconds(stage.pointer.coupling) for stage in run.stages) for run in own]
-        adaptive = f"{np.median([run.shots for run in own]):,.0f}", duration(float(np.median(times)))
-        settings = f"{plan.pointer.squeezing_db:.1f}", f"{plan.pointer.coupling:g}", f"{plan.pointer.peak_photons:.0f}"
-        met = sum(run.converged for run in runs), sum(abs(run.value / truth - 1) <= 0.01 for run in runs)
-        rows.append((name, *settings, f"{plan.shots:,}", duration(plan.run_time), *met, *adaptive))
-    outcomes = "target met", "within 1% of the truth", "adaptive shots", "their time"
-    return table(("device", "dB", "coupling", "peak photons", "shots", "run time", *outcomes), rows)
+def outcome(plan: cvqpe.Plan) -> str:
+    if not plan.feasible:
+        return f"no: {plan.limited_by}"
+    return duration(plan.run_time) + f" ({len(plan.stages)})" * (len(plan.stages) > 1)
+
+
+def matrices(paths: Sequence[Path]) -> str:
+    """Each preset's plan beside the classical time. Every feasible plan is carried out, and its runs are counted."""
+    rows, counts = [], []
+    for path in paths:
+        truth, seconds = classical(path)
+        for scaling in (None, "jacobi"):
+            plans = [cvqpe.plan(path, hardware=name, precondition=scaling) for name in PRESETS]
+            for plan in (each for each in plans if each.feasible):
+                for run in (cvqpe.logdet(path, seed=seed, **plan.options) for seed in range(SEEDS)):
+                    holds = run.interval[0] <= truth <= run.interval[1]
+                    counts.append((1, run.converged, run.converged and run.shots == plan.shots, holds))
+            name, n, kappa = path.stem + ", scaled" * bool(scaling), plans[0].n, plans[0].kappa
+            rows.append((name, f"{n:,}", number(kappa), duration(float(number(seconds))), *map(outcome, plans)))
+            if kappa < SCALED_ABOVE:
+                break
+    runs, met, as_planned, held = np.sum(counts, axis=0) if counts else [0] * 4
+    return (
+        f"{table(('matrix', 'n', 'κ', 'classical', *PRESETS), rows)}\n\n"
+        f"Each feasible plan was simulated on {SEEDS} seeds. Of those {runs} runs, {met} met the target, {as_planned} "
+        f"of them with no more than the\nplanned shots, and {held} intervals held the exact value."
+    )
 
 
 def reach() -> str:
     rows = []
     for name in PRESETS:
-        small, large = (cvqpe.plan(size=size, kappa=10, hardware=name) for size in (2**10, 2**50))
-        farther = f"{improvement(large)}, for κ = {large.improvements[0].max_kappa:.0f}"
-        rows.append((name, *(x for p in (small, large) for x in (f"{p.max_kappa:.0f}", p.limited_by)), farther))
-    return table(("device", "largest κ, n = 2^10", "set by", "n = 2^50", "set by", "improve first, at 2^50"), rows)
+        plans = [cvqpe.plan(size=size, kappa=10, hardware=name) for size in (2**10, 2**50)]
+        rows.append((name, *(f"{float(number(plan.max_kappa)):,.0f} ({plan.limited_by})" for plan in plans)))
+    return table(("device", "largest κ, n = 2^10", "largest κ, n = 2^50"), rows)
 
 
 def optimum() -> Figure:
@@ -114,11 +134,8 @@ def thresholds() -> str:
         totals = [failing_total(matrix, fixed, channel) for channel in ("register_dephasing", "register_depolarizing")]
         costs = resources(cvqpe.logdet(matrix, pointer=fixed, seed=0), sparsity=5)
         gates = costs.two_qubit_gates / costs.shots
-        rates = [number(total / coupling) for total in totals]
-        times = number(coupling, 3), number(costs.rms_time_per_shot)
-        rows.append((label, *times, *map(number, totals), *rates, number(totals[1] / gates, 1)))
-    totals = "dephasing per shot", "resets per shot", "dephasing rate / g", "reset rate / g"
-    return table(("pointer", "coupling", "rms evolution time", *totals, "error per gate"), rows)
+        rows.append((label, number(coupling, 3), *map(number, totals), number(totals[1] / gates, 1)))
+    return table(("pointer", "coupling", "dephasing per shot", "resets per shot", "error per gate"), rows)
 
 
 def scaling() -> str:
@@ -141,19 +158,22 @@ def scaling() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("paths", nargs="*", type=Path, metavar="MATRIX")
+    parser.add_argument("--only", choices=["matrices", "reach", "thresholds", "scaling", "squeezing"])
     parser.add_argument("--output", type=Path, default=PROJECT / "docs", metavar="DIR")
-    folder = parser.parse_args().output
+    given = parser.parse_args()
     warnings.simplefilter("ignore", cvqpe.CvqpeWarning)  # register noise is what is studied
-    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    parts = {"matrices": partial(matrices, given.paths)} if given.paths else {}
+    parts |= {"reach": reach, "thresholds": thresholds, "scaling": scaling}
+    measured = {name: measure() for name, measure in parts.items() if given.only in (None, name)}
     page = (PROJECT / "docs/feasibility.md").read_text(encoding="utf-8")
-    for measure in (membrane, reach, thresholds, scaling):
-        mark = f"<!-- {measure.__name__} -->\n"
-        before, after = page.split(mark)
-        page = before + mark + "\n" + measure() + "\n" + re.sub(r"\A\n(\|.*\n)+", "", after)
-    (folder / "feasibility.md").write_text(page, encoding="utf-8")
-    figures = {"plan": cvqpe.plot(cvqpe.plan(MEMBRANE, hardware="circuit-qed")), "squeezing": optimum()}
-    for name, figure in figures.items():
-        figure.savefig(folder / f"figures/feasibility-{name}.png", dpi=90)
+    for name, text in measured.items():
+        before, after = page.split(mark := f"<!-- {name} -->")
+        page = f"{before}{mark}\n\n{text}\n\n{after[after.index('<!-- end -->') :]}"
+    (given.output / "figures").mkdir(parents=True, exist_ok=True)
+    (given.output / "feasibility.md").write_text(page, encoding="utf-8")
+    if given.only in (None, "squeezing"):
+        optimum().savefig(given.output / "figures/feasibility-squeezing.png", dpi=90)
 
 
 if __name__ == "__main__":

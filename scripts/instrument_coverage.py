@@ -1,4 +1,4 @@
-"""How often `measure`'s 95% interval holds the truth, and what it spends beside `logdet`: docs/instruments.md's table.
+"""How often `measure`'s 95% interval holds the truth, and what it spends beside `logdet`: for docs/recordings.md.
 
 python scripts/instrument_coverage.py [SEEDS]
 """

@@ -20,6 +20,7 @@ _LOOKED_AT, _FIRST_ROWS = 600, 201  # lines other than comments, and rows
 _LONGEST = 2**27  # bytes of comments
 
 _UNITS = re.compile(r'(?:[,;\t "-]*+[(\[][^\d()\[\]]++[)\]])++[,;\t "-]*+')  # a row of them, under the headings
+_UNNAMED = re.compile(r"\bUnnamed: \d+")  # pandas's heading for a column that had none; its number is no data
 _FAILED_CELL = re.compile(r'"?#(?:N/?A\b|NV\b|[A-Z/0]{3,9}[!?]|#{3,}"?[,;\t]*$)')  # a spreadsheet's, and no comment
 
 
@@ -63,7 +64,7 @@ def file_start(lines: Iterable[Row], header: Header) -> FileStart:
     for (line, text), cells in zip(others[:start], table, strict=False):
         _require_no_setting(header.name, line, text)
         if not (start == 1 and _is_pandas_heading(cells, table[-1])):
-            header.skip(line, text)
+            header.skip(line, _UNNAMED.sub("Unnamed", text))
     if is_numbered or _is_labelled_otherwise(table[start:]):
         line, text = others[start]
         role = (

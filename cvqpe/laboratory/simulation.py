@@ -1,4 +1,16 @@
-"""The simulator's own error, as a file states it: in terms that serve any function, and show no eigenvalue."""
+"""The simulator's own error, as a file states it: in terms that serve any function, and show no eigenvalue.
+
+Version 1 of the header has these keys for it:
+
+    engine, seed, function: how the file was made.
+    eigenvalue_error: how far rounding can move an eigenvalue.
+    probability_error, truncation_error: distances in total variation. Below a truncation error of 1e-6, the Gaussian
+        limit is analysed.
+    probes, probe_share, weight_error: the random vectors, their share of the risk, and their weights' error.
+    probe_error: their error per eigenvalue for `function`, up to 99.9% confidence. Other sums, and several settings,
+        get a looser bound.
+    degree, degree_error, step_error, moment_error: the Chebyshev polynomial, and its rounding.
+"""
 
 import numpy as np
 

@@ -150,7 +150,7 @@ class Plan(Tabulated):
     def _summary(self) -> list[tuple[str, str]]:
         pointer, costs, most = self.pointer, self.resources, self.device["squeezing_db"]
         size = f"2^{costs.register_qubits}" if self.n == 2**costs.register_qubits > 10**6 else f"{self.n:.7g}"
-        size = f"n = {size} ({costs.register_qubits} qubits)"
+        size = f"n = {size} ({costs.register_qubits} qubit{'s' * (costs.register_qubits != 1)})"
         shape = f"κ = {self.kappa:.3g}" if self.kappa else f"bounds [{self.bounds[0]:.3g}, {self.bounds[1]:.3g}]"
         spare = f" (of {most:.3g})" if most - (pointer.squeezing_db or 0) > 0.1 else ""
         relative = f" (ε = {self.epsilon:g})" if self.target > self.atol else ""

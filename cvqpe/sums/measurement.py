@@ -103,6 +103,11 @@ def measure(
     It returns the readouts in the order taken. `size` and `bounds` are required, unless a plan gives them. Every
     readout passes through the checks of `analyze`.
 
+    A run returns to each setting many times. Settings are hashable, so `acquire` can skip dialling one that has not
+    changed. An answer of the wrong length, or one that is not finite, raises `InputError`, and is saved apart from the
+    others. An exception in `acquire` reaches the caller unchanged, with a note of where the readouts are. With a plan,
+    the stages are still chosen as the run goes, and `max_shots` is at least four times the plan's shots.
+
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> def acquire(setting, shots):

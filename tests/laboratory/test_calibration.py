@@ -192,6 +192,7 @@ def test_a_real_qubits_readouts_are_not_two_normal_peaks(tmp_path):
     result = cli("analyze", tmp_path / "run.csv", *flags)
     assert result.exit_code == 3 and "does not hold" in result.stdout
     assert "excited.csv does not have the shape" in result.stderr
+    assert "Unnamed" not in result.stderr  # pandas's heading for the index is no skipped number
 
 
 @pytest.mark.parametrize("phase_noise", [0, 0.1])
