@@ -1,6 +1,7 @@
 """The examples run, and so do the README's and the manual's ```python blocks and `$ cvqpe` lines."""
 
 import doctest
+import inspect
 import re
 import runpy
 import shutil
@@ -15,6 +16,10 @@ from support import PROJECT
 import cvqpe
 
 EXAMPLES = sorted((PROJECT / "examples").glob("*.py"))
+# Every function must have an example, and a class may.
+WITH_EXAMPLES = [
+    name for name in cvqpe.__all__ if inspect.isfunction(getattr(cvqpe, name)) or ">>>" in getattr(cvqpe, name).__doc__
+]
 
 
 @pytest.fixture
@@ -35,11 +40,11 @@ def test_a_pages_examples_run_and_make_the_figures_that_a_tutorial_shows(page, t
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize("name", [name for name in cvqpe.__all__ if ">>>" in getattr(cvqpe, name).__doc__])
-def test_a_docstrings_example_prints_what_it_says(name):
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_a_public_function_has_an_example_that_prints_what_it_says(name):
     public = getattr(cvqpe, name)
-    names = vars(sys.modules[public.__module__]) | {"cvqpe": cvqpe}
-    example = doctest.DocTestParser().get_doctest(public.__doc__, names, name, None, None)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {name: public}, name, None, None)
+    assert any(line.want for line in example.examples)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
 
 

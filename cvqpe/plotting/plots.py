@@ -41,7 +41,7 @@ def plot(
             takes the panels in order, and None in it skips one.
 
     Returns:
-        The Matplotlib figure.
+        The Matplotlib figure. A notebook also shows pyplot's own figures, so with their `ax`, end the line with `;`.
 
     >>> import cvqpe
     >>> densities = [cvqpe.readout_density([[2, 1], [1, 2]], squeezing_db=s, coupling=4) for s in (3, 10)]

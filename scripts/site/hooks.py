@@ -14,6 +14,10 @@ PROJECT = Path(__file__).resolve().parents[2]
 README, DOCS = PROJECT / "README.md", PROJECT / "docs"
 LINK = re.compile(r"\[([^\]]*)\]\((?!https?:|#)([^)#\s]+)(#[^)\s]*)?\)")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+STYLE = """\
+.md-grid { max-width: 76rem; } /* room for 120 characters of code */
+.md-typeset td code { word-break: normal; }
+"""
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -27,7 +31,7 @@ def on_config(config: MkDocsConfig) -> None:
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     files.append(File.generated(config, "index.md", content=README.read_text(encoding="utf-8")))
-    files.append(File.generated(config, "style.css", content=".md-typeset td code { word-break: normal; }\n"))
+    files.append(File.generated(config, "style.css", content=STYLE))
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
