@@ -75,9 +75,9 @@ def decimal_mark(numbers: Iterable[tuple[int, str]], name: str, notes: list[str]
 
     With `semicolons`, the file may come from a spreadsheet that writes a thousand as 1.000.
 
-    A number such as 1,5 or 1.234,5 settles the mark. If every comma is like that in 1,234, it is read as a decimal
-    comma with a warning in such a file, and is refused in any other. Such a file also gets a warning if every point is
-    like that in 2.000.
+    A number such as 1,5 or 1.234,5 settles the mark. If every comma is like that in 1,234, it is a decimal comma
+    between semicolons, with a warning, and is refused elsewhere. Between semicolons or tabs, there is also a warning if
+    every point is like that in 2.000.
     """
     # For each mark: the first number that proves it, and the first that only suggests it.
     proofs: dict[str, tuple[int, str]] = {}

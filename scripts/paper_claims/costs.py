@@ -6,7 +6,7 @@ import cvqpe
 from cvqpe.planning.resources import resources
 from cvqpe.pointers.digital.windows import Window
 from paper_claims import predictions
-from paper_claims.laboratory import POINTERS, exponent, kappa_of, membrane, rmse, runs, total_time
+from paper_claims.laboratory import POINTERS, exponent, membrane, rmse, runs, total_time
 from paper_claims.page import Finding, judged, panels, style, table
 
 METHODS = ("paper", "corrected")
@@ -36,12 +36,13 @@ def size() -> Finding:
     slopes = {method: exponent(2.0**powers, counts) for method, counts in shots.items()}
     return Finding(
         "Shots against n",
-        "independent of n",
-        "as " + " and ".join(f"n^{slope:.3f} (`{method}`)" for method, slope in slopes.items()) + ", 2^6 to 2^20",
+        "the shots needed do not depend on n",
         judged({method: abs(slope) < 0.05 for method, slope in slopes.items()}),
-        f"On `laplacian2d:side=…,shift=2`, with the Gaussian pointer at ε = {epsilon}: the mean shots and the largest "
-        "relative error of three seeds. The claim holds if the fitted exponent is within 0.05 of 0. It is about a "
-        "quantum device: simulating one takes time at least linear in n.\n\n"
+        f"The shots grow as n^{slopes['paper']:.3f} with `paper`, and as n^{slopes['corrected']:.3f} with "
+        "`corrected`. The claim holds if the exponent is within 0.05 of 0. It is about a quantum device: a "
+        "simulation takes time at least linear in n.\n\n"
+        f"The matrix is `laplacian2d` with `shift=2`, read by the Gaussian pointer at ε = {epsilon}. The table gives "
+        "the mean shots and the largest relative error of three seeds.\n\n"
         + table(("n", "engine", "shots, `paper`", "error", "shots, `corrected`", "error"), rows),
     )
 
@@ -78,24 +79,19 @@ def condition() -> Finding:
     few, many = (total[shape, "corrected", "gaussian"] for shape in _spectra(1))
     return Finding(
         "Cost against κ",
-        "linear, times Δ²/\\|μ\\|³",
-        f"\\|μ\\| times the time per shot as κ^{min(per_shot):.2f} to κ^{max(per_shot):.2f}; "
-        f"N·2^m is {min(calls):.1f} to "
-        f"{max(calls):.1f} times the formula; `corrected` in stages costs κ^{few:.2f} with few small eigenvalues, and "
-        f"κ^{many:.2f} with half of them on the lower bound",
+        "the cost is linear in κ",
         judged(all(abs(slope - 1) < 0.1 for slope in per_shot) and min(calls) > 0.8 and max(calls) < 2.5),
-        f"On two spectra of 2,000 eigenvalues from 1/(2κ) to 1/2, at ε = {epsilon}, for κ from 10² to 10⁶, with "
-        f"{len(seeds)} seeds. The formula for N·2^m is 16κΔ²/(|μ|ε)³, which rounding m up can double. The claim is "
-        "judged on `paper`, whose time per shot should go as κ/|μ|. It holds if |μ| times that time has an exponent "
-        "within 0.1 of 1, and the controlled-U calls "
-        "are 0.8 to 2.5 times the formula.\n\n"
-        "The paper's rule makes every shot resolve the lower bound. `corrected` shares the shots among "
-        "[stages](method.md), and pays for a fine one only as far as its readouts show small eigenvalues. The evenly "
-        "spaced spectrum has few of those. The other sits on its lower bound, which then has to be resolved, so "
-        "stages save a factor, but at large κ the cost grows almost linearly again. "
-        "The table has the total rms evolution time, pilots "
-        "included, its exponent in κ, and the median number of stages beside the pilots'.\n\n"
-        + table(("spectrum", "method", "pointer", "exponent", "κ = 10²", "κ = 10⁶", "stages at 10⁶"), rows),
+        "The paper's time per shot should grow as κ/|μ|. With `paper`, |μ| times that time has exponents in κ from "
+        f"{min(per_shot):.2f} to {max(per_shot):.2f}. The paper also predicts 16κΔ²/(|μ|ε)³ calls of U, which "
+        f"rounding m up can double. The count is {min(calls):.1f} to {max(calls):.1f} times that. The claim holds if "
+        "the exponents are within 0.1 of 1, and the ratios between 0.8 and 2.5.\n\n"
+        "The paper makes every shot resolve the lower bound. `corrected` pays for a fine [stage](glossary.md#stage) "
+        "only where the readouts show small eigenvalues. The evenly spaced spectrum has few of those, so its cost "
+        f"grows only as κ^{few:.2f}. With half of the eigenvalues on the lower bound it grows as κ^{many:.2f}, and "
+        "almost linearly at large κ.\n\n"
+        f"Each spectrum has 2,000 eigenvalues, and each cost is from {len(seeds)} seeds at ε = {epsilon}. The last "
+        "column is the median, without the pilots' stages.\n\n"
+        + table(("spectrum", "method", "pointer", "exponent", "cost at κ = 10²", "at 10⁶", "stages at 10⁶"), rows),
         figure,
     )
 
@@ -131,21 +127,17 @@ def accuracy() -> Finding:
     cells |= {key: f"{slope:.2f}" for key, slope in slopes.items()}
     rows = [(name, *(cells.get((method, name), "out of reach") for method in METHODS)) for name in pointers]
     paper = [slope for (method, _), slope in slopes.items() if method == "paper"]
-    lowered = ", ".join(name for name in pointers if slopes.get(("corrected", name), np.inf) <= 2.2) or "none"
     return Finding(
         "Cost against ε",
-        "1/ε³",
-        f"exponent {min(paper):.2f} to {max(paper):.2f}; `corrected` lowers it to {cells['corrected', 'fock']} "
-        f"(Fock), {cells['corrected', 'dpss']} (DPSS) and {cells['corrected', 'sine']} (sine)",
+        "the cost grows as 1/ε³",
         judged(all(abs(slope - 3) < 0.15 for slope in paper)),
-        "The exponent of the total rms evolution time in 1/ε, fitted at seven values from 10⁻² to 10⁻⁴. The claim "
-        "holds if it is within 0.15 of 3. `corrected` needs hardly any finer resolution, which leaves the 1/ε² "
-        f"of the shots. The pointers that reach 2.2 or less are: {lowered}. A window with heavy tails leaves a bias "
-        "that ripples with the period of one outcome, and a score with one value for each outcome cannot remove "
-        "that. It falls as 2^−m for the uniform window and 2^−3m for the sine, which predicts exponents of 3 and "
-        "2⅓ once ε is small enough for that bias to dominate. "
-        "A curve ends before the first ε at which one of three seeds missed its target.\n\n"
-        + table(("pointer", "`paper`", "`corrected`"), rows),
+        "The table gives the cost's exponent in 1/ε, fitted at seven values of ε from 10⁻² to 10⁻⁴. The claim holds "
+        "if `paper`'s exponents are within 0.15 of 3. `corrected` needs hardly any finer resolution as ε falls, "
+        "which leaves only the 1/ε² of the shots.\n\n"
+        "A window with heavy tails is the exception. It leaves a bias that ripples with the period of one outcome, "
+        "which no [score](glossary.md#score) can remove. That bias falls as 2^−m for the uniform window and as 2^−3m "
+        "for the sine, so at small enough ε their exponents should be 3 and 2⅓. A curve in the figure ends where one "
+        "of its three seeds first missed the target.\n\n" + table(("pointer", "`paper`", "`corrected`"), rows),
         figure,
     )
 
@@ -170,16 +162,15 @@ def qumode() -> Finding:
     return Finding(
         "One qumode for m qubits",
         "either can be the pointer",
-        f"at equal evolution time its interval is {ratio:.2f} times as wide as the best window's",
         judged(1 / 1.25 < ratio < 1.25),
-        f"Every pointer has {shots:,} shots at one stage, the `corrected` method, and the same rms evolution time "
-        f"of {time:.3g} per shot, which is the one that DPSS chooses; "
-        f"κ is {kappa_of(spectrum):.3g}. A digital pointer meets that time "
-        f"by a wider upper bound, which lowers its scale. The errors are over {seeds} seeds. The claim holds if the "
-        "half-widths are within 25%. A qumode saves ancilla qubits and no evolution time: momentum p applies "
-        "exp(−i·t·p·B), so squeezing is paid for in time. [`cvqpe compare`](digital.md#comparing-pointers) does this "
-        "for any matrix, at equal accuracy.\n\n"
-        + table(("pointer", "ancilla", "longest time", "bias bound", "half-width", "rmse"), rows),
+        f"At equal evolution time, the qumode's interval is {ratio:.2f} times as wide as the best window's. The claim "
+        "holds if they are within 25%. So a qumode saves ancilla qubits, but no time: its momentum p applies "
+        "exp(−i·t·p·B), and squeezing widens the range of p.\n\n"
+        f"Every pointer takes {shots:,} shots at one stage of `corrected`, with an rms evolution time of {time:.3g} "
+        "per shot. That is the time that DPSS chooses, and the other windows are matched to it by widening their "
+        f"upper bound. The errors are over {seeds} seeds. [`compare`](digital.md#comparing-pointers) compares "
+        "pointers on any matrix.\n\n"
+        + table(("pointer", "ancilla", "longest time", "bias bound", "half-width", "rms error"), rows),
     )
 
 

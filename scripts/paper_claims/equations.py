@@ -21,7 +21,7 @@ EQUATIONS = (
     ("C4, C6", "the Monte Carlo error", f"{_PREDICTIONS}.monte_carlo_error"),
     (
         "C5, C11, C12",
-        "Chebyshev's inequality, in place of which is a betting interval",
+        "Chebyshev's inequality, which a betting interval replaces",
         "cvqpe.estimation.run.Run.interval",
     ),
     ("C7", "every readout within δλ", "paper_claims.outcomes.within_one_outcome"),
@@ -29,6 +29,6 @@ EQUATIONS = (
     ("C13, C15 to C17", "the pointer's error", f"{_PREDICTIONS}.pointer_error"),
     ("C20, C21", "the rule for N", "cvqpe.estimation.paper.shots_rule"),
     ("C20, C21", "the rule for 2^m", "cvqpe.estimation.paper.resolution_rule"),
-    ("C21", "N·2^m", f"{_PREDICTIONS}.total_calls"),
+    ("C21", "the total calls of U", f"{_PREDICTIONS}.total_calls"),
     ("D", "the adaptive schedule", "cvqpe.estimation.paper.paper"),
 )

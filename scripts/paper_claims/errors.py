@@ -26,12 +26,11 @@ def monte_carlo() -> Finding:
     allowed = rmse_allowance(seeds)
     return Finding(
         "Monte Carlo error",
-        "nΔ/√N",
-        f"{min(ratios):.2f} to {max(ratios):.2f} times that",
+        "N shots leave an rms error of nΔ/√N",
         judged(np.abs(np.array(ratios) - 1).max() < allowed),
-        f"The rmse over {seeds} seeds, with 16 bits and the sine window, so that the pointer adds nothing. The claim "
+        f"Each row has {seeds} seeds, and 16 bits with the sine window, so that the pointer adds no error. The claim "
         f"holds if every ratio is within {allowed:.2f} of 1, which is three standard errors.\n\n"
-        + table(("shots N", "nΔ/√N", "measured rmse", "ratio"), rows),
+        + table(("shots N", "nΔ/√N", "measured rms error", "ratio"), rows),
     )
 
 
@@ -65,15 +64,14 @@ def bias() -> Finding:
         panel.set(xlabel="bits m", xticks=bits, ylabel=label)
     return Finding(
         "The pointer's error",
-        "at most 2κ·2^−m/(1 − 2κ·2^−m) per eigenvalue",
-        f"bias at most {max(biased.values()):.2g} times that; "
-        f"one readout's rms error up to {max(noisy.values()):.0f} times",
+        "it is at most 2κ/(M − 2κ) in each log λ, where M = 2^m",
         f"bias: {judged({w: ratio <= 1 for w, ratio in biased.items()})}; "
         f"rms error: {judged({w: ratio <= 1 for w, ratio in noisy.items()})}",
-        f"From the outcomes' distribution, with no shots, at κ = {kappa} and the worst of 204 eigenvalues within the "
-        "bounds. The paper bounds the error of every single readout, which limits both the bias and the rms error. A "
-        "window's errors mostly cancel in the mean, so the bias is far smaller than the bound. The ratios are the "
-        "largest from 6 to 20 bits, and the rates are fitted from 10 bits on.\n\n"
+        "The paper bounds the error of every single readout, which would limit both the bias and the rms error. A "
+        "window's errors mostly cancel in the mean, so the bias is far below the bound. But the uniform window's "
+        "rare far readouts put its rms error far above it.\n\n"
+        "These figures come from the exact distribution of outcomes, for the worst of 204 eigenvalues at κ = "
+        f"{kappa}. Each ratio is the largest from 6 to 20 bits, and the rates are fitted from 10 bits on.\n\n"
         + table(("window", "bias / bound", "bias falls as", "rms error / bound", "rms error falls as"), rows),
         figure,
     )
@@ -99,14 +97,11 @@ def total() -> Finding:
     rows = [(c[0], c[2], f"{c[3]:,}", *(f"{r:.2g}" for r in row)) for c, row in zip(cases, ratios, strict=True)]
     return Finding(
         "The total error",
-        "rmse at most the sum of those two",
-        f"up to {worst['sine']:.2g} times that with the sine window, {worst['uniform']:.2g} with the uniform "
-        f"(± {rmse_allowance(seeds) / 3:.0%})",
+        "it is at most the sum of those two errors",
         judged({window: ratio < 1 + rmse_allowance(seeds) for window, ratio in worst.items()}),
-        f"The rmse over {seeds} seeds, as a share of the bound. The claim holds if that is below 1 within three "
-        f"standard errors, so below {1 + rmse_allowance(seeds):.2f}. Where the shots dominate, the bound is tight. "
-        "In the last case Δ is 0, so the bound leaves room for "
-        "the pointer alone, and stray outcomes are all the error there is.\n\n"
+        f"The table gives the rms error over {seeds} seeds, divided by the paper's bound. The claim holds if that is "
+        f"below {1 + rmse_allowance(seeds):.2f}, which is 1 plus three standard errors. The bound is tight where shot "
+        "noise dominates. In the last row Δ is 0, so all the error comes from stray outcomes.\n\n"
         + table(("spectrum", "m", "N", *windows), rows),
     )
 
@@ -132,12 +127,11 @@ def moments() -> Finding:
     slack = 3 * widest / shots**0.5
     return Finding(
         "Bounds on μ and Δ",
-        f"log 2 ≤ \\|μ\\| ≤ log 2κ and Δ ≤ ½ log κ: here {least:.3f}, {most:.3f} and {widest:.3f}",
-        f"\\|μ\\| from {min(sizes):.3f} to {max(sizes):.3f}, Δ up to {max(deviations):.3f}",
+        "log 2 ≤ −μ ≤ log 2κ, and Δ ≤ ½ log κ",
         judged(least - slack <= min(sizes) and max(sizes) <= most + slack and max(deviations) <= widest + slack),
-        f"At κ = {kappa} and n = {n:,}, from 10^8 readouts of 20 bits. The first three spectra are the extreme ones, "
-        "so the bounds cannot be tightened.\n\n"
-        + table(("spectrum", "\\|μ\\|", "from the readouts", "Δ", "from the readouts"), rows),
+        f"At κ = {kappa}, the paper puts −μ between {least:.3f} and {most:.3f}, and Δ below {widest:.3f}. The first "
+        f"three spectra reach those bounds, so they cannot be tightened. Each has n = {n:,}, and was read 10⁸ times "
+        "with 20 bits.\n\n" + table(("spectrum", "true −μ", "measured", "true Δ", "measured"), rows),
     )
 
 
@@ -167,15 +161,12 @@ def schedule() -> Finding:
     usual, rare, limit = ratios[:2], ratios[2][0], 1 + rmse_allowance(seeds)
     return Finding(
         "The adaptive schedule",
-        "relative rmse at most ε",
-        f"{np.min(usual):.2f}ε to {np.max(usual):.2f}ε; with one rare eigenvalue, the bare rule gives {rare:.1f}ε "
-        f"and `--method paper` {max(ratios[2][1:]):.2f}ε",
+        "choosing N from the data gives a relative rms error of at most ε",
         judged({"ordinary spectra": np.max(usual) < limit, "a rare eigenvalue": rare < limit}),
-        f"The relative rmse over {seeds} seeds, in units of ε = {epsilon}, with N adapted from a seed of {SEED_SHOTS} "
-        "shots. The bare rule is the paper's rule for N on exact eigenvalues. The other columns are `--method paper`, "
-        "which adapts m too, as in the paper's last appendix. The rule takes Δ from the sample, and a sample that has "
-        "missed a rare eigenvalue shows a Δ near 0, so the rule stops too soon. cvqpe's interval rests on the range of "
-        "the logarithm, so it stays wide in that case. `--method paper` goes on while the half-width is over four "
-        "times the error allowed, which the paper does not do.\n\n"
-        + table(("spectrum", "bare rule", *POINTERS, "95% intervals that cover"), rows),
+        f"The paper's rule estimates Δ from the shots so far, starting with {SEED_SHOTS}. A sample that has missed a "
+        "rare eigenvalue shows a Δ near 0, so the rule stops too soon. [`--method paper`](method.md#paper) adds a "
+        "guard against that.\n\n"
+        f"The table gives the relative rms error over {seeds} seeds, in units of ε = {epsilon}. The bare rule is the "
+        "paper's rule for N, applied to exact eigenvalues. The other columns are `--method paper` with each pointer, "
+        "which also adapts m.\n\n" + table(("spectrum", "bare rule", *POINTERS, "95% intervals that cover"), rows),
     )

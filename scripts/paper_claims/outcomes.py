@@ -34,17 +34,15 @@ def within_one_outcome() -> Finding:
     tails.set(xlabel="distance from the phase, in outcomes", ylabel="probability of reading farther")
     growth.set(xlabel="bits m", xticks=bits, ylabel="rms error, in outcomes")
     return Finding(
-        "Every readout within 2^−m",
-        "assumed",
-        f"the uniform window misses {outside['uniform']:.0%} of the time, and its rms error at m = 10 is "
-        f"{_rms('uniform', 10):.0f} outcomes",
+        "Stray readouts",
+        "every readout is within one outcome of the eigenvalue",
         judged(max(outside.values()) < 1e-9),
-        "No window keeps every readout within one outcome. What the error budget needs is an rms error of about one "
-        "outcome. The Hadamards of the paper's appendix B give the uniform window, whose rms error falls only as "
-        "2^(−m/2). Its main text asks for a suitable initial state, and the sine window is one. Kaiser and DPSS keep "
-        "a faint copy of the uniform window's tails, which begins to show at 18 bits. The probabilities are the "
-        "worst over the phase at m = 10, and the rms errors are for a phase half-way between two outcomes.\n\n"
-        + table(("window", "beyond 1 outcome", "beyond 4", "rms error, m = 10", "m = 18"), rows),
+        "No window keeps every readout within one outcome. But the paper's error budget needs only an rms error of "
+        "about one outcome. The uniform window, from the Hadamards of its appendix B, does not give that. The sine "
+        "window does, and the paper's main text allows such a state. Kaiser and DPSS keep a faint copy of the "
+        "uniform window's tails, which begins to show at 18 bits.\n\n"
+        "The probabilities are for the worst phase at m = 10. The rms errors are in outcomes, for a phase half-way "
+        "between two.\n\n" + table(("window", "beyond 1 outcome", "beyond 4", "rms error, m = 10", "m = 18"), rows),
         figure,
     )
 
@@ -58,10 +56,9 @@ def truncation() -> Finding:
     rows = [(w, f"{round(np.mean(values), 3) + 0:.3f}", f"{np.abs(values).max():.1e}") for w, values in means.items()]
     return Finding(
         "Phase estimation truncates",
-        "a mean error of −½ outcome, which skews the error bar",
-        f"a mean error of {average:.3f} outcomes",
+        "it rounds down, by half an outcome on average",
         judged(average > 0.25),
-        "The outcomes centre on the phase, and do not round it down. What skew remains in log det comes from the "
-        "logarithm's curvature. These are mean errors in outcomes, at m = 10.\n\n"
-        + table(("window", "averaged over the phase", "largest at any phase"), rows),
+        "The outcomes centre on the phase, and do not round it down. So they do not skew the error bar, as the paper "
+        "expects. Any skew in log det comes from the logarithm's curvature. The table gives the mean error in "
+        "outcomes, at m = 10.\n\n" + table(("window", "averaged over the phase", "largest at any phase"), rows),
     )

@@ -27,20 +27,26 @@ _STYLES = {
 _INTRODUCTION = """\
 # The paper's claims, measured
 
-The paper is V. Giovannetti, S. Lloyd and L. Maccone, *A quantum algorithm for estimating the determinant*, \
-arXiv:2504.11049. `python scripts/claims.py` writes this page and its figures from seeded runs, so edit the script \
-and not the page.
+This page tests each claim of the paper that cvqpe implements: V. Giovannetti, S. Lloyd and L. Maccone, \
+*A quantum algorithm for estimating the determinant*, arXiv:2504.11049. `python scripts/claims.py` writes the page \
+from seeded runs, so edit the script and not the page.
 
-A is rescaled so that its spectrum lies in [1/(2κ), 1/2]. μ and Δ are the mean and standard deviation of log λ, N is \
-the number of shots, and m is the [digital pointer's](digital.md) bits. Unless another is named, the spectrum is \
-that of `examples/membrane.mtx` (n = {n}, κ = {kappa:.3g}).
+The notation is the paper's. A is rescaled so that its spectrum lies in [1/(2κ), 1/2], and μ and Δ are the mean and \
+standard deviation of log λ. N is the number of shots, and ε is the relative error wanted. The \
+[digital pointer](digital.md) has m bits, so its outcomes are 2^−m apart, and it starts in one of four *windows*: \
+uniform, sine, Kaiser or DPSS.
+
+The *cost* is the total [evolution time](glossary.md#evolution-time), pilots included. `paper` and `corrected` are \
+cvqpe's [two methods](method.md). Unless another is named, the spectrum is that of `examples/membrane.mtx`, with \
+n = {n} and κ = {kappa:.3g}.
 """
 
 _CLOSING = """\
 ## Equations
 
-The names under `paper_claims` are in `scripts/`. The Hamiltonian simulation itself is counted by the paper's formulas \
-and not simulated, so their factor log n is not measured here.
+This table shows where each of the paper's equations is in the code. The names under `paper_claims` are in \
+`scripts/`. Hamiltonian simulation is counted by the paper's formulas and not simulated, so their factor log n is not \
+measured.
 """
 
 
@@ -48,7 +54,6 @@ and not simulated, so their factor log n is not measured here.
 class Finding:
     title: str
     prediction: str
-    measured: str
     verdict: str
     details: str
     figure: Figure | None = None
@@ -93,19 +98,27 @@ def _save(figure: Figure, path: Path) -> None:
     Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
+def _raised(text: str) -> str:
+    """With each power, such as 2^−m or κ^0.30, as a formula."""
+
+    def formula(power: re.Match[str]) -> str:
+        base, exponent = power[1].replace("κ", r"\kappa"), power[2].strip("()").replace("−", "-").replace("·", "")
+        return f"${base}^{{{exponent}}}$"
+
+    return re.sub(r"(?<=\s)(\w+)\^(\([^)]+\)|[−-]?\w+(?:\.\d+)?)", formula, text)
+
+
 def _wrapped(text: str) -> str:
-    blocks = text.strip().split("\n\n")
+    blocks = _raised(text).strip().split("\n\n")
     return "\n\n".join(b if b[0] in "|#!" else textwrap.fill(b, 120, break_on_hyphens=False) for b in blocks) + "\n"
 
 
 def write(findings: Sequence[Finding], folder: Path) -> None:
     (folder / "figures").mkdir(parents=True, exist_ok=True)
-    summary = [
-        (f"[{found.title}](#{found.slug})", found.prediction, found.measured, found.verdict) for found in findings
-    ]
+    summary = [(f"[{found.title}](#{found.slug})", found.prediction, found.verdict) for found in findings]
     parts = [
         _INTRODUCTION.format(n=len(membrane()), kappa=kappa_of(membrane())),
-        table(("claim", "the paper", "measured", "verdict"), summary),
+        table(("claim", "the paper says", "verdict"), summary),
     ]
     for finding in findings:
         parts += [f"## {finding.title}", finding.details]
