@@ -23,6 +23,7 @@ from cvqpe.sums.quantities import Function, quantity_of
 # Tuning: these change how long a comparison takes, never an error bar.
 _WORTH_DIAGONALISING = 60.0  # seconds, once, for hundreds of runs
 _SECONDS_PER_ENTRY, _GRID_POINTS = 1e-7, 2000  # of the response's channel
+_RULE_DEGREE = 6  # a quadrature rule needs about this times the root of the degree that would resolve the pointer
 _PROBE_ENTRIES_PER_SHOT = 32  # about what keeps the probes' error at a quarter of the shots'
 
 
@@ -79,6 +80,8 @@ class Subject:
         if self._levels is not None:
             return per_eigenvalue * (self._levels + _GRID_POINTS)
         n, degree = self.operator.n, degree_for(response.bandwidth(1e-4), self.bounds)
+        if not self.function.jumps:
+            degree = min(degree, math.ceil(_RULE_DEGREE * math.sqrt(degree)))
         plan = RecurrencePlan(degree, min(n, math.ceil(_PROBE_ENTRIES_PER_SHOT * shots / n)))
         moments = plan.seconds(self.operator) - RecurrencePlan(0, 1).seconds(self.operator)
         return 2 * moments + per_eigenvalue * (2 * degree + _GRID_POINTS)
