@@ -32,6 +32,8 @@ def require_positive(operator: Operator, low: float, high: float, *, exact: bool
     """Refuse the operator unless `low` is safely above 0.
 
     `low` and `high` are its extreme eigenvalues if `exact`, and otherwise values that lie between those.
+
+    Safely means by 8·√n·2^−52 of the largest, or by 32 times the precision of an imprecise LinearOperator.
     """
     norm = max(abs(low), abs(high))
     noise = 4 * eigenvalue_error(operator, norm)

@@ -79,7 +79,7 @@ def condition() -> Finding:
     few, many = (total[shape, "corrected", "gaussian"] for shape in _spectra(1))
     return Finding(
         "Cost against κ",
-        "the cost is linear in κ",
+        "the cost is linear in κ, apart from μ and Δ",
         judged(all(abs(slope - 1) < 0.1 for slope in per_shot) and min(calls) > 0.8 and max(calls) < 2.5),
         "The paper's time per shot should grow as κ/|μ|. With `paper`, |μ| times that time has exponents in κ from "
         f"{min(per_shot):.2f} to {max(per_shot):.2f}. The paper also predicts 16κΔ²/(|μ|ε)³ calls of U, which "

@@ -64,7 +64,7 @@ def bias() -> Finding:
         panel.set(xlabel="bits m", xticks=bits, ylabel=label)
     return Finding(
         "The pointer's error",
-        "it is at most 2κ/(M − 2κ) in each log λ, where M = 2^m",
+        "with M = 2^m outcomes, it is at most 2κ/(M − 2κ) in each log λ",
         f"bias: {judged({w: ratio <= 1 for w, ratio in biased.items()})}; "
         f"rms error: {judged({w: ratio <= 1 for w, ratio in noisy.items()})}",
         "The paper bounds the error of every single readout, which would limit both the bias and the rms error. A "
@@ -130,8 +130,9 @@ def moments() -> Finding:
         "log 2 ≤ −μ ≤ log 2κ, and Δ ≤ ½ log κ",
         judged(least - slack <= min(sizes) and max(sizes) <= most + slack and max(deviations) <= widest + slack),
         f"At κ = {kappa}, the paper puts −μ between {least:.3f} and {most:.3f}, and Δ below {widest:.3f}. The first "
-        f"three spectra reach those bounds, so they cannot be tightened. Each has n = {n:,}, and was read 10⁸ times "
-        "with 20 bits.\n\n" + table(("spectrum", "true −μ", "measured", "true Δ", "measured"), rows),
+        "three spectra are the extreme ones, and show that those bounds cannot be tightened. Each spectrum has "
+        f"n = {n:,}, and was read 10⁸ times with 20 bits.\n\n"
+        + table(("spectrum", "true −μ", "measured", "true Δ", "measured"), rows),
     )
 
 

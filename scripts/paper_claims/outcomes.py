@@ -58,7 +58,7 @@ def truncation() -> Finding:
         "Phase estimation truncates",
         "it rounds down, by half an outcome on average",
         judged(average > 0.25),
-        "The outcomes centre on the phase, and do not round it down. So they do not skew the error bar, as the paper "
-        "expects. Any skew in log det comes from the logarithm's curvature. The table gives the mean error in "
+        "The paper expects phase estimation to round down, which would skew the error bar. In fact the outcomes centre "
+        "on the phase, and any skew in log det comes from the logarithm's curvature. The table gives the mean error in "
         "outcomes, at m = 10.\n\n" + table(("window", "averaged over the phase", "largest at any phase"), rows),
     )

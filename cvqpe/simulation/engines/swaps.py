@@ -10,7 +10,8 @@ as long as X commutes with ρ, which I/n does. That map is raised to the N-th po
 1/N. It mixes eigenvalues within a shot, so no response describes it, and its bias is measured against the ideal
 coupling instead.
 
-The simulation's cost grows as the cube of the number of distinct eigenvalues.
+The copies needed grow as the square of the coupling, and the simulation's cost as the cube of the number of distinct
+eigenvalues.
 """
 
 import math
