@@ -40,42 +40,52 @@ def number(value: float, digits: int = 2) -> str:
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.{digits}g}")
 
 
-def classical(path: Path) -> tuple[float, float]:
-    """The exact log det, and the processor's seconds for the quickest of five factorisations."""
+def grouped(value: float) -> str:
+    """To two digits, with commas between thousands."""
+    return number(value) if value < 100 or value >= 1e6 else f"{float(number(value)):,.0f}"
+
+
+def classical(path: Path) -> tuple[float, float, float]:
+    """The exact log det, the processor's seconds for the quickest of five factorisations, and Σ log aᵢᵢ."""
     seconds = []
     for _ in range(5):
         operator, start = as_operator(path, []), time.process_time()
         value = classical_logdet(operator)
         seconds.append(time.process_time() - start)
-    return value, min(seconds)
+    return value, min(seconds), float(np.log(operator.diagonal()).sum())
 
 
-def outcome(plan: cvqpe.Plan) -> str:
+def outcome(path: Path, plan: cvqpe.Plan) -> str:
     if not plan.feasible:
         return f"no: {plan.limited_by}"
-    return duration(plan.run_time) + f" ({len(plan.stages)})" * (len(plan.stages) > 1)
+    if len(plan.stages) == 1:
+        return duration(plan.run_time)
+    single = cvqpe.plan(path, hardware=plan.hardware, precondition=plan.precondition, stages=1)
+    return f"{duration(plan.run_time)} ({duration(single.run_time) if single.feasible else 'no'})"
 
 
 def matrices(paths: Sequence[Path]) -> str:
     """Each preset's plan beside the classical time. Every feasible plan is carried out, and its runs are counted."""
     rows, counts = [], []
     for path in paths:
-        truth, seconds = classical(path)
+        truth, seconds, rough = classical(path)
+        rivals = duration(float(number(seconds))), f"{grouped(100 * abs(rough / truth - 1))}%"
         for scaling in (None, "jacobi"):
             plans = [cvqpe.plan(path, hardware=name, precondition=scaling) for name in PRESETS]
             for plan in (each for each in plans if each.feasible):
                 for run in (cvqpe.logdet(path, seed=seed, **plan.options) for seed in range(SEEDS)):
                     holds = run.interval[0] <= truth <= run.interval[1]
-                    counts.append((1, run.converged, run.converged and run.shots == plan.shots, holds))
+                    counts.append((1, run.converged and run.shots == plan.shots, holds))
             name, n, kappa = path.stem + ", scaled" * bool(scaling), plans[0].n, plans[0].kappa
-            rows.append((name, f"{n:,}", number(kappa), duration(float(number(seconds))), *map(outcome, plans)))
+            outcomes = (outcome(path, plan) for plan in plans)
+            rows.append((name, f"{n:,}", grouped(kappa), *rivals, *outcomes))
             if kappa < SCALED_ABOVE:
                 break
-    runs, met, as_planned, held = np.sum(counts, axis=0) if counts else [0] * 4
+    runs, met, held = np.sum(counts, axis=0) if counts else [0] * 3
     return (
-        f"{table(('matrix', 'n', 'κ', 'classical', *PRESETS), rows)}\n\n"
-        f"Each feasible plan was simulated on {SEEDS} seeds. Of those {runs} runs, {met} met the target, {as_planned} "
-        f"of them with no more than the\nplanned shots, and {held} intervals held the exact value."
+        f"{table(('matrix', 'n', 'κ', 'classical', 'diagonal', *PRESETS), rows)}\n\n"
+        f"Each feasible plan was simulated on {SEEDS} seeds, without register noise, Kerr or mode dephasing. Of those "
+        f"{runs} runs,\n{met} met the target with the planned shots, and {held} intervals held the exact value."
     )
 
 
@@ -83,7 +93,7 @@ def reach() -> str:
     rows = []
     for name in PRESETS:
         plans = [cvqpe.plan(size=size, kappa=10, hardware=name) for size in (2**10, 2**50)]
-        rows.append((name, *(f"{float(number(plan.max_kappa)):,.0f} ({plan.limited_by})" for plan in plans)))
+        rows.append((name, *(f"{grouped(plan.max_kappa)} ({plan.limited_by})" for plan in plans)))
     return table(("device", "largest κ, n = 2^10", "largest κ, n = 2^50"), rows)
 
 
@@ -96,7 +106,7 @@ def optimum() -> Figure:
         "and 90% detection": (1000, {"phase_noise": 0.01, "efficiency": 0.9}),
     }
     for (label, (photons, noise)), colour in zip(cases.items(), ("#1f6fb2", "#d98324", "#2e8b57"), strict=True):
-        plan = cvqpe.plan(size=2**20, kappa=100, squeezing_db=29.9, max_photons=photons, noise=noise, max_shots=10**6)
+        plan = cvqpe.plan(size=2**20, kappa=100, squeezing_db=35, max_photons=photons, noise=noise, max_shots=10**6)
         region = feasible_region(plan, np.arange(0, 35.6, 2.5))
         axes.plot(region.squeezings, region.edges[-1], color=colour, label=label)
     axes.set(yscale="log", xlabel="squeezing before loss (dB)", ylabel="largest κ within 1e6 shots", xlim=(0, 35))
@@ -151,7 +161,7 @@ def scaling() -> str:
                 return math.log((plan.max_kappa or 1) / kappa)
 
             guess = math.log(kappa * math.log2(size))
-            row.append(f"{float(number(math.exp(brentq(excess, guess - 3, guess + 4, xtol=0.1)))):,.0f}")
+            row.append(grouped(math.exp(brentq(excess, guess - 3, guess + 4, xtol=0.1))))
         rows.append(row)
     return table(("κ", "g·T2, n = 2^10", "g·T2, n = 2^50"), rows)
 

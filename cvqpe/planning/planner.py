@@ -259,7 +259,11 @@ def _costs(verdict: Verdict, operator: Operator | None) -> dict[str, Any]:
     parts = {"sampling the spectrum": inherent, **{name: share * added for name, share in blur.items()}}
     parts |= {name: error for name, error in run.lasting.items() if error}
     whole = max(sum(parts.values()), 1e-300)
-    error = transform.effect(whole, mean)
+    error, goal = transform.effect(whole, mean), max(transform.goal(target, transform.of(mean)), 1e-100)
+    budget = {name: error * part / whole for name, part in parts.items()}
+    if not verdict.feasible and error <= goal:  # the average run would do, but with too little to spare
+        budget["safety margin"] = goal * max(run.miss, verdict.found.miss) - error
+        error += budget["safety margin"]
     seconds = [verdict.search.frontier.device.shot_seconds(each.coupling) for each in schedule.settings]
     simulated_to = min(target.epsilon or DEFAULT_EPSILON, 0.5)
     resources = staged_resources(stages, problem.bounds, transform.n, problem.sparsity, simulated_to)
@@ -278,12 +282,12 @@ def _costs(verdict: Verdict, operator: Operator | None) -> dict[str, Any]:
         "pointer": stages[-1].pointer,
         "shift": setting.shift,
         "encoding": stages[-1].encoding,
-        "target": max(transform.goal(target, transform.of(mean)), 1e-100),
+        "target": goal,
         "error": error,
         "epsilon": target.epsilon,
         "atol": target.atol,
         "confidence": target.confidence,
-        "error_budget": {name: error * part / whole for name, part in parts.items()},
+        "error_budget": budget,
         "blur": blur,
         "resources": resources,
     }

@@ -60,7 +60,8 @@ class Plan(Tabulated):
         calibration: the shots to calibrate on, beside those.
         device, uncertainties: the figures that the plan was made for, by the names of their keys or options.
         target, error: the half-width allowed and the one expected, in the units of the sum.
-        error_budget: that half-width by source. The parts add up to `error`.
+        error_budget: that half-width by source. The parts add up to `error`. If a plan is infeasible only because it
+            has too little to spare, they include that safety margin.
         blur: each source's share of the variance of one eigenvalue's readout.
         run_time: in seconds, if the device gives `coupling_rate_hz` or `shot_overhead_s`.
         spectrum: how that was known: "exact", "sketch" (estimated from products with the matrix) or "worst case".

@@ -159,7 +159,7 @@ def analyze(
         checked = CheckedRun(outcome, wanted.moments, correction, backend.findings())
 
     missed, transform = verdict.Miss([], []), wanted.transform
-    notes = [*(plan.warnings if plan else ()), *_notes(described, correction), *checked.alarms]
+    notes = [*checked.alarms, *(plan.warnings if plan else ()), *_notes(described, correction)]
     if target.wanted and not checked.alarms:  # after a failed check, no number of readouts would help
         missed = verdict.missed(backend, checked.forecast, transform, target, follow_up)
     elif not checked.alarms:

@@ -54,6 +54,17 @@ def test_the_plot_and_the_text_give_one_largest_kappa_and_no_improvement_lowers_
     assert plan.improvements and min(each.max_kappa for each in plan.improvements) >= plan.max_kappa
 
 
+def test_the_error_passes_the_target_just_where_the_plan_turns_infeasible():
+    ends = {False: 0.5, True: 3.0}
+    for _ in range(8):  # bisection
+        photons = (ends[False] + ends[True]) / 2
+        plan = cvqpe.plan("laplacian2d:side=6", max_photons=photons, max_shots=10**5)
+        assert plan.feasible == (plan.error <= plan.target)
+        assert sum(plan.error_budget.values()) == pytest.approx(plan.error)
+        ends[plan.feasible] = photons
+    assert 0.5 < ends[False] < ends[True] < 3
+
+
 def test_with_no_limit_on_photons_the_verdict_says_how_many_it_assumed():
     plan = cvqpe.plan(spread(50), max_coupling=100)
     assert f"feasible, if the mode can hold {plan.pointer.peak_photons:.3g} photons" in str(plan)
