@@ -126,5 +126,6 @@ class SimulationSetup:
         return [
             *self.notes,
             f"The bounds [{low:.6g}, {high:.6g}] were assumed: no eigenvalue was seen outside them, but on a matrix "
-            "this large that is no proof. The result holds only if they do. Leave out --bounds to have them found.",
+            "this large that is no proof. The result holds only if they do. They are found and proved "
+            "when neither --bounds nor a plan gives them.",
         ]
