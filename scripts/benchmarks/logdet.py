@@ -10,7 +10,7 @@ from benchmarks.measuring import SHIFT, agree, in_new_process, laplacian_eigenva
 from cvqpe.operators.models import laplacian2d
 
 SIDE, SEEDS, PAIRS = 1000, 5, 24
-EPSILON = 1.1e-3  # at which cvqpe's rms error is about imate's; both are measured
+EPSILON = 1.2e-3  # at which cvqpe's rms error is about imate's; both are measured
 
 
 def model_run(side: int) -> tuple[float, list[tuple[float, float, float]]]:

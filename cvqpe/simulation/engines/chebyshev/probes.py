@@ -31,8 +31,9 @@ def probe_error(n: int, probes: int, observed_variance: float, span: float, risk
 
 
 def probes_for(n: int, variance: float, span: float, risk: float, error: float) -> int:
-    """About the fewest probes whose bound is within `error`: a power of two up to 16, a multiple of 16, or n."""
+    """About the fewest probes whose bound is within `error`: a power of two, a multiple of 8, or n."""
     probes = 1
     while probe_error(n, probes, variance, span, risk) > error:
-        probes = 2 * probes if probes < 16 else 16 * math.ceil(probes * 1.1 / 16)
+        block = min(probes, 8 if probes < 48 else 16)
+        probes = block * math.ceil(probes * 1.1 / block)
     return min(probes, n)

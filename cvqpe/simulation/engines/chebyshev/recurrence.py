@@ -1,6 +1,7 @@
 """The Chebyshev recurrence T_(k+1) = 2Ã·T_k − T_(k−1) on blocks of vectors, with Ã = (A − center)/radius."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
@@ -96,6 +97,7 @@ class FusedRecurrence(Recurrence):
         self._matrix_bytes = indptr.nbytes + indices.nbytes + data.nbytes
         self._wavefront = Wavefront(matrix)
         self._phases = cache(self._wavefront.phases)
+        self._last = threading.local()
         self.widest = CACHE_LINE // data.itemsize
         self.rounding = self.rounding_in(operator, bounds, precision)
 
@@ -105,11 +107,21 @@ class FusedRecurrence(Recurrence):
         size = 2 * (float(operator.row_sums.max()) + abs(bounds.center)) / bounds.radius + 1
         return terms * size * float(np.finfo(precision).eps) / 2
 
+    def _zeros(self, shape: tuple[int, ...]) -> Any:
+        """Two arrays. Each thread reuses its last pair, since new pages cost as much as several steps."""
+        pair = getattr(self._last, "pair", None)
+        if pair is not None and pair.shape[1:] == shape:
+            pair.fill(0)
+        else:
+            self._last.pair = pair = None
+            self._last.pair = pair = aligned_zeros((2, *shape), self._precision)
+        return pair
+
     def overlaps(self, start: Any, steps: int, pool: Executor, threads: int) -> Steps:
         n, count = start.shape
         width = (0,) * (1 << (count - 1).bit_length())
         shape = (n, 2, len(width)) if self._complex else (n, len(width))
-        even, odd = aligned_zeros(shape, self._precision), aligned_zeros(shape, self._precision)
+        even, odd = self._zeros(shape)
         (even[:, 0] if self._complex else even)[:, :count] = start.real
         if start.dtype.kind == "c":
             even[:, 1, :count] = start.imag

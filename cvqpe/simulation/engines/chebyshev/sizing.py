@@ -19,7 +19,7 @@ from cvqpe.simulation.engines.chebyshev.probes import probe_error, probes_for
 
 # Tuning: whatever size a run has, its errors are bounded afterwards and reported.
 PROBE_SHARE, _DEGREE_SHARE, _TAIL_SHARE, _ROUNDING_SHARE = 0.22, 0.05, 0.02, 0.03  # of the tolerance
-LONG_SECONDS = 3.5
+_LONG_SECONDS, _LONG_PRODUCT = 3.5, 3e-3  # a run counts as long if it, or one product, takes so many seconds
 LONG_SHARE = 0.34  # for the probes of a longer run: they go as 1/share², and the shots only as 1/(1 − share)²
 LARGEST_SHARE = 1.1 * LONG_SHARE + _DEGREE_SHARE  # that the engine's whole error is expected to take
 _PILOT_SHARE, _PILOT_PROBES = 0.8, 32  # those few show the size of any sum that cannot be 0
@@ -35,6 +35,11 @@ _DENSITY_PROBE_ENTRIES = 2**22  # n·probes
 def density_plan(n: int, frequency: float, bounds: Bounds) -> RecurrencePlan:
     """A density has no target. Up to 2048 rows its probes are the whole basis, which leaves no error."""
     return RecurrencePlan(degree_for(frequency, bounds) + 8, min(n, 16 * math.ceil(_DENSITY_PROBE_ENTRIES / n / 16)))
+
+
+def _length(plan: RecurrencePlan, operator: Operator) -> float:
+    """Above 1 for a long run."""
+    return max(plan.seconds(operator) / _LONG_SECONDS, operator.seconds_per_product / _LONG_PRODUCT)
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ class Accuracy:
         if self.is_pilot:
             plan = plan_for(_PILOT_SHARE)
             return replace(plan, probes=min(plan.probes, _PILOT_PROBES)) if self.function.is_positive else plan
-        if (plan := plan_for(PROBE_SHARE)).seconds(operator) < LONG_SECONDS:
+        if _length(plan := plan_for(PROBE_SHARE), operator) < 1:
             return plan
         plan = plan_for(LONG_SHARE)
         others = (
@@ -170,7 +175,7 @@ class Accuracy:
 
     def is_served(self, held: ChebyshevMeasure, plan: RecurrencePlan, operator: Operator) -> bool:
         """Whether a measure already made is close enough to the plan. Its errors are reported either way."""
-        share = 1.1 * LONG_SHARE if plan.seconds(operator) > LONG_SECONDS / 2 else 1.4 * PROBE_SHARE
+        share = 1.1 * LONG_SHARE if _length(plan, operator) > 0.5 else 1.4 * PROBE_SHARE
         error = 0 if held.plan.probes >= plan.probes and self.is_pilot else min(map(held.probe_error, self._remainders))
         return (
             held.plan.degree >= 0.9 * plan.degree
