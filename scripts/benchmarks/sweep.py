@@ -16,7 +16,7 @@ SLOW = {
     "command": "logdet",
     "input": "geometric:size=1000,kappa=500",
     "options": {"pointer": "fock"},
-    "grid": {"squeezing_db": np.linspace(9, 10, 180)},
+    "grid": {"squeezing_db": np.linspace(9, 10, 80)},
 }
 QUICK = {
     "command": "logdet",
