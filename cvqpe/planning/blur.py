@@ -56,6 +56,11 @@ class BlurBudget:
         return self._pull * displacement * -math.expm1(-(self._noise.phase_noise**2)) / math.sqrt(2)
 
     @property
+    def skew(self) -> Any:
+        """The spread that phase noise gives the readout at the focus, in pointer widths."""
+        return self._spread(self._nearest) / self._width
+
+    @property
     def _fold(self) -> Any:
         return np.abs(self._kerr) * (self._drag * self._farthest) ** 2
 

@@ -47,6 +47,13 @@ def test_the_requirements_are_about_the_least():
     assert not cvqpe.plan(matrix, max_coupling=needed["max_coupling"] / 2, max_shots=10**6).feasible
 
 
+def test_phase_noise_that_hides_the_lowest_eigenvalues_is_asked_to_fall_and_the_timing_is_spared():
+    kappa = 1e6
+    needed = cvqpe.plan(size=1000, kappa=kappa, hardware="photonic-chip").requirements
+    assert needed.keys() == {"phase_noise", "max_photons"}
+    assert needed["phase_noise"] ** 2 * kappa > 1  # at κ·θ² = 2.8, its spread is only the lowest eigenvalue
+
+
 def test_the_plot_and_the_text_give_one_largest_kappa_and_no_improvement_lowers_it():
     plan = cvqpe.plan(spread(50), max_photons=30, squeezing_db=20, efficiency=0.9, max_shots=10**5)
     region = feasible_region(plan, np.array([3.0, 12, 20]))
