@@ -13,8 +13,8 @@ from cvqpe import InputError, TooLargeError
 from cvqpe.formats.inputs import as_operator
 from cvqpe.operators.advice import advising_on_logdet
 from cvqpe.operators.definiteness import require_positive
-from cvqpe.operators.jacobi import jacobi
 from cvqpe.operators.domains import ANYWHERE
+from cvqpe.operators.jacobi import jacobi
 from cvqpe.operators.lanczos import brackets
 from cvqpe.operators.spectral_bounds import checked_bounds
 
