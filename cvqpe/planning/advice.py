@@ -15,8 +15,7 @@ LIMITS = {
     "photons": "a stronger coupling would put more photons in the mode than it can hold",
     "coupling": "the coupling can be no stronger",
     "loss": "a stronger coupling takes longer, and loss and heating take back what it gains",
-    "phase noise": "at a stronger coupling it would spread the farthest readout over more than 20 pointer widths, "
-    "which the estimator does not follow",
+    "phase noise": "it spreads a readout more the farther that moves, and the estimator cannot undo a wider spread",
     "digitizer": "a stronger coupling would saturate it",
     "kerr": "at a stronger coupling it turns the pointer",
     "mode dephasing": "a stronger coupling takes longer, and the mode's dephasing takes back what it gains",

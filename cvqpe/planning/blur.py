@@ -15,9 +15,9 @@ from cvqpe.pointers.qumode.states import SqueezedVacuum
 _VACUUM = SqueezedVacuum.from_db(0)
 
 # Tuning: a plan only forecasts, and no run's interval rests on it.
-# Phase noise spreads a displaced readout to one side of a sharp edge, which the score undoes far more cheaply than a
-# normal blur. From rehearsals: the weight of a small spread, and the most variance that any adds, as a share.
-_SPREAD_WEIGHT, _MOST_SPREAD_SHARE = 0.15, 0.7
+# Phase noise spreads a displaced readout to one side of a sharp edge. In rehearsals, a spread of up to 20 pointer
+# widths does the harm of a normal blur that is this much as wide.
+_SPREAD_WEIGHT = 0.55
 _KERR_FOLD = 1.0  # χ·displacement², up to which Kerr acts as a small rotation
 
 
@@ -56,11 +56,6 @@ class BlurBudget:
         return self._pull * displacement * -math.expm1(-(self._noise.phase_noise**2)) / math.sqrt(2)
 
     @property
-    def skew(self) -> Any:
-        """The spread that phase noise gives the readout at the focus, in pointer widths."""
-        return self._spread(self._nearest) / self._width
-
-    @property
     def _fold(self) -> Any:
         return np.abs(self._kerr) * (self._drag * self._farthest) ** 2
 
@@ -88,8 +83,7 @@ class BlurBudget:
         step = level_spacing(self._noise)
         # Levels that the pointer's own width does not span leave a staircase, which no score can smooth.
         stairs = 200 * np.exp(-2 * math.pi**2 * self._analog / step**2) if step else 0.0
-        spread = (_SPREAD_WEIGHT * self._spread(self._nearest)) ** 2
-        phase = self.linear["phase noise"] + _MOST_SPREAD_SHARE * self._analog * spread / (self._analog + spread)
+        phase = self.linear["phase noise"] + (_SPREAD_WEIGHT * self._spread(self._nearest)) ** 2
         others = {"digitizer": step**2 / 12 * (1 + stairs) ** 2, "kerr": self.kerr, "mode dephasing": self.dephasing}
         return self.linear | {"phase noise": phase} | others
 

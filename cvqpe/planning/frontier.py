@@ -125,7 +125,7 @@ class Frontier:
         """Which of the noises that grow with the coupling blurs this setting most."""
         sources = setting.blur(self.focus).sources
         sizes = {"loss": sources["heating"] + sources["coupling loss"]}
-        sizes |= {name: sources[name] for name in ("kerr", "mode dephasing")}
+        sizes |= {name: sources[name] for name in ("kerr", "mode dephasing", "phase noise")}
         return max(sizes, key=lambda name: float(np.ravel(sizes[name])[0]))
 
     def _name_wall(self, coupling: float, otherwise: str) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
 
 from cvqpe.core.errors import InputError
 from cvqpe.devices.device import FIGURES, Device
@@ -31,7 +30,6 @@ _RAISED = (
 _FACTORS = tuple(2.0**2**k for k in range(1, 8))  # by which all figures are improved at first
 _CLOSE_ENOUGH = 1.5  # a step in a figure that is not worth halving
 _AIM = 0.93  # of the target, so that the device need not be just on the edge
-_MILD_SKEW = 2.0  # pointer widths, up to which the forecast of phase noise can be trusted
 _RETRIES, _RETRY_FACTOR = 6, 2.0
 _PER_OCTAVE = 4  # couplings that are tried on each device of the search
 
@@ -80,19 +78,13 @@ def requirements(search: Search, is_feasible: Callable[[Search], bool]) -> dict[
         better = device.having(**improved(device, factors, 3))
         return replace(search, frontier=replace(search.frontier, device=better, per_octave=per_octave))
 
-    def will_do(factors: Mapping[str, float], most_skew: float = math.inf) -> bool:
+    def will_do(factors: Mapping[str, float]) -> bool:
         try:
             found = having(factors, _PER_OCTAVE).within(_AIM, near[-1] if near else None)
         except InputError:  # more squeezing can pass a limit on photons by itself
             return False
-        if found is None or found.setting.blur(search.problem.focus).skew > most_skew:
-            return False
-        near.append(found.resolution)
-        return True
-
-    @cache
-    def is_confirmed(*factors: tuple[str, float]) -> bool:
-        return is_feasible(having(dict(factors)))
+        near.extend([found.resolution] if found else [])
+        return found is not None
 
     tiers = ([key for key in keys if key in device.values] for keys in (_LIMITING, IMPROVABLE))
     starts = (dict.fromkeys(keys, _FACTORS[-1]) for keys in tiers if keys)
@@ -101,13 +93,8 @@ def requirements(search: Search, is_feasible: Callable[[Search], bool]) -> dict[
     ample = next(filter(will_do, (dict.fromkeys(start, factor) for factor in _FACTORS)), start)
     # If the forecast passes the device as it is, only the rehearsal failed it, and more of the same must mend that.
     factors = _least(ample, will_do) or ample
-    if "phase_noise" in ample and not is_confirmed(*factors.items()):  # forecasts make too light of a skewed readout
-        is_mild = partial(will_do, most_skew=_MILD_SKEW)
-        near.clear()
-        ample = next(filter(is_mild, (dict.fromkeys(start, factor) for factor in _FACTORS)), start)
-        factors = _least(ample, is_mild) or ample
     for retry in range(_RETRIES):
-        if is_confirmed(*factors.items()):
+        if is_feasible(having(factors)):
             return _as_in_its_file(device, improved(device, factors, 3)) or None
         factors = {key: factor * _RETRY_FACTOR**2**retry for key, factor in (factors if retry < 3 else ample).items()}
     return None

@@ -121,6 +121,14 @@ def test_plans_turn_infeasible_at_the_largest_condition_number():
     assert 0.65 < max(np.ptp(run.interval) / 2 / abs(0.01 * run.value) for run in runs) < 1
 
 
+@pytest.mark.parametrize("shift", [None, 0])
+def test_the_largest_condition_number_under_phase_noise_is_borne_out_by_a_plan_near_it(shift):
+    options = {"size": 100, "phase_noise": 0.1, "shift": shift, "max_shots": 10**7}
+    easy = cvqpe.plan(kappa=2, **options)
+    assert easy.limited_by == "phase noise"
+    assert [cvqpe.plan(kappa=factor * easy.max_kappa, **options).feasible for factor in (0.7, 1.3)] == [True, False]
+
+
 @pytest.mark.parametrize(
     ("options", "limit", "remedy"),
     [
