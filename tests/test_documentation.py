@@ -43,7 +43,7 @@ def test_a_pages_examples_run_and_make_the_figures_that_a_tutorial_shows(page, t
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_a_public_function_has_an_example_that_prints_what_it_says(name):
     public = getattr(cvqpe, name)
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {name: public}, name, None, None)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, name, None, None)
     assert any(line.want for line in example.examples)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
 

@@ -92,10 +92,11 @@ def plan(
     given.
 
     >>> import numpy as np
+    >>> import cvqpe
     >>> A = np.diag(np.geomspace(1, 100, 8))
-    >>> plan(A, squeezing_db=8, efficiency=0.85, max_photons=1000, epsilon=0.05).feasible
+    >>> cvqpe.plan(A, squeezing_db=8, efficiency=0.85, max_photons=1000, epsilon=0.05).feasible
     True
-    >>> weak = plan(A, squeezing_db=8, efficiency=0.85, max_coupling=1, epsilon=0.05)
+    >>> weak = cvqpe.plan(A, squeezing_db=8, efficiency=0.85, max_coupling=1, epsilon=0.05)
     >>> weak.feasible, weak.limited_by, list(weak.requirements)
     (False, 'coupling', ['max_coupling'])
     """

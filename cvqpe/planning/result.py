@@ -175,7 +175,7 @@ class Plan(Tabulated):
             ("feasible with", needs),
             ("best attempt", "" if self.feasible else f"± {self.error:.3g}, with the settings below"),
             ("squeezing", f"{pointer.squeezing_db:g} dB{spare}, before any loss"),
-            ("encoding", f"B = {self.encoding.scale:.6g}·A {self.encoding.shift:+.6g}·I"),
+            ("encoding", self.encoding.formula()),
             ("photons", f"{pointer.mean_photons:.3g} on average, {pointer.peak_photons:.3g} at most"),
             ("shots", f"{self.shots:,}"),
             ("run time", "" if self.run_time is None else duration(self.run_time)),

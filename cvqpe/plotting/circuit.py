@@ -18,8 +18,7 @@ def draw_circuit(axes: "Axes", circuit: Circuit) -> None:
         squeezed = "prepare" if pointer.squeezing_db is None else f"squeeze\n{pointer.squeezing_db:.3g} dB"
         wire, start, end = "pointer\n1 qumode", squeezed, "measure x"
         coupling = ["exp(−i·t·B⊗P)", f"t = {pointer.coupling:.4g}"]
-    shift = round(encoding.shift, 12)
-    coupling.append(f"B = {encoding.scale:.3g}·A" + f" {'+−'[shift < 0]} {abs(shift):.3g}·I" * bool(shift))
+    coupling.append(encoding.formula(3))
     if trotter is not None:
         steps = f"{trotter.steps:,} Trotter step{'s' * (trotter.steps > 1)}{' for each U' * bool(pointer.bits)}"
         coupling += [steps, f"{sum(trotter.gates.values()):,} gates"]

@@ -15,6 +15,10 @@ class Encoding:
     scale: float
     shift: float
 
+    def formula(self, digits: int = 6) -> str:
+        shift = round(self.shift, 12)
+        return f"B = {self.scale:.{digits}g}·A" + f" {'+−'[shift < 0]} {abs(shift):.{digits}g}·I" * bool(shift)
+
     @classmethod
     def named(cls, name: str, bounds: Bounds, shift: float = 0.0) -> "Encoding":
         """`centered` maps the bounds to [−1/4, 1/4], `paper` makes the norm 1/2, `none` leaves A alone."""

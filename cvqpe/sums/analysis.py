@@ -125,10 +125,12 @@ def analyze(
     Here an oscilloscope reads the eigenvalues 1 and 3 in volts, and two references calibrate it:
 
     >>> import numpy as np
+    >>> import cvqpe
     >>> rng = np.random.default_rng(0)
     >>> def volts(eigenvalues):
     ...     return 0.2 - 0.05 * rng.choice(eigenvalues, 50_000) + rng.normal(0, 0.005, 50_000)
-    >>> estimate = analyze(volts([1, 3]), "log", size=2, bounds=(1, 3), reference={1: volts([1]), 3: volts([3])})
+    >>> references = {1: volts([1]), 3: volts([3])}
+    >>> estimate = cvqpe.analyze(volts([1, 3]), "log", size=2, bounds=(1, 3), reference=references)
     >>> round(estimate.value, 1)  # log 3
     1.1
     """

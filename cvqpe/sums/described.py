@@ -26,7 +26,7 @@ class DescribedShot(Tabulated):
         return parts | {"bounds": list(self.bounds), "warnings": list(self.warnings)}
 
     def _rows(self, *, encoding: bool = True) -> list[tuple[str, str]]:
-        encoded = [("encoding", f"B = {self.encoding.scale:.6g}·A {self.encoding.shift:+.6g}·I")] if encoding else []
+        encoded = [("encoding", self.encoding.formula())] if encoding else []
         matrix = f"n = {self.n:,}, spectrum within [{self.bounds[0]:.4g}, {self.bounds[1]:.4g}]"
         return [*self.pointer.rows(), *encoded, ("matrix", matrix)]
 

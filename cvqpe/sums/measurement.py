@@ -109,11 +109,12 @@ def measure(
     the stages are still chosen as the run goes, and `max_shots` is at least four times the plan's shots.
 
     >>> import numpy as np
+    >>> import cvqpe
     >>> rng = np.random.default_rng(0)
     >>> def acquire(setting, shots):
     ...     b = setting.scale * rng.choice([1.0, 3.0], shots) + setting.shift
     ...     return rng.normal(setting.coupling * b, np.sqrt(10 ** (-setting.squeezing_db / 10) / 2))
-    >>> round(measure(acquire, "log", size=2, bounds=(1, 4), squeezing_db=10).value, 1)
+    >>> round(cvqpe.measure(acquire, "log", size=2, bounds=(1, 4), squeezing_db=10).value, 1)
     1.1
     """
     if not callable(acquire):
