@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from cvqpe.core.errors import InputError
 from cvqpe.devices.device import FIGURES, Device
 from cvqpe.planning.blur import BlurBudget
@@ -107,8 +109,8 @@ def _as_in_its_file(device: Device, changes: dict[str, float]) -> dict[str, floa
         return changes
     better = device.having(**changes)
     at_rest = replace(better.at(0.0), coupling_loss=0.0)
-    variance = sum(BlurBudget([at_rest], 0.0, better.values["squeezing_db"], 0.0, 0.0).linear.values())
-    measured = math.floor(-1e4 * math.log10(2 * float(variance[0]))) / 1e3
+    variances = BlurBudget([at_rest], 0.0, better.values["squeezing_db"], 0.0, 0.0).linear.values()
+    measured = math.floor(-1e4 * math.log10(2 * sum(float(np.sum(each)) for each in variances))) / 1e3
     return {"measured_squeezing_db": measured} | {key: value for key, value in changes.items() if key != "squeezing_db"}
 
 
