@@ -298,13 +298,11 @@ class Search:
         return self._walk(_by_error, near) if self._time_costs_accuracy(fine) or self.problem.function.kinks else fine
 
     def within(self, miss: float, near: float | None) -> CostForecast | None:
-        """A forecast that misses by no more than this, or None. With `near`, only the rungs beside it are tried."""
-        if near is None or not self._time_costs_accuracy(self._at(near)):
-            trials = [self.most_accurate(near)]
-        else:
-            rung = round(-2 * math.log2(near))
-            trials = [self._at(2 ** (-(rung + step) / 2)) for step in (0, -1, 1, -2)]
-        return next((trial for trial in trials if trial.is_within(miss)), None)
+        """A forecast that misses by no more than this, or None. The resolution `near` is tried first."""
+        if near and self._time_costs_accuracy(same := self._at(near)) and same.is_within(miss):
+            return same
+        best = self.most_accurate(near)
+        return best if best.is_within(miss) else None
 
     def reach(self, guess: float | None = None, near: float | None = None) -> Reach:
         """For log det. `near` is about the best resolution at the κ that is guessed."""
