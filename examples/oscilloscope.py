@@ -41,9 +41,10 @@ def with_references(plan: cvqpe.Plan, scope: Oscilloscope, known: np.ndarray) ->
 
 
 def with_vacuum(plan: cvqpe.Plan, scope: Oscilloscope) -> cvqpe.Estimate:
-    """This needs no eigenstate. It trusts the stated couplings and losses, and an amplifier that does not invert."""
+    """This needs no eigenstate. It trusts the stated couplings and losses, and the stated sign of the gain."""
     recordings = [scope.record(stage, stage.shots) for stage in plan.stages]
-    return cvqpe.analyze(recordings, plan=plan, vacuum=scope.vacuum(plan.calibration.vacuum_shots), units="volts")
+    vacuum = scope.vacuum(plan.calibration.vacuum_shots)
+    return cvqpe.analyze(recordings, plan=plan, vacuum=vacuum, readout_gain=1, units="volts")
 
 
 def main() -> None:

@@ -23,8 +23,8 @@ _REGISTER_RATES = ("register_t2_s", "register_lifetime_s")
 @panel("Device")
 class DeviceOptions(NoiseOptions, total=False):
     hardware: Annotated[
-        str | os.PathLike[str] | None,
-        Option("A preset or a TOML file. Other options override its figures.", "NAME|FILE"),
+        str | os.PathLike[str] | Mapping[str, Any] | None,
+        Option("A preset or a TOML file; in Python, also a dict. Other options override its figures.", "NAME|FILE"),
     ]
     noise: Annotated[
         NoiseModel | Totals | None,
@@ -101,7 +101,7 @@ def equipped(
     are.
 
     Args:
-        hardware: a preset's name, a file's path, a `Device`, or None for an ideal device.
+        hardware: whatever `load_device` takes, or None for an ideal device.
         totals: fields of `Noise` that override the device's figures.
         actual: how the simulated device differs from that calibration: more such fields, or its whole noise.
         joint: whether the user has asked for the joint engine.
@@ -148,5 +148,5 @@ def _warning(name: str, left_out: Mapping[str, str]) -> str:
     channels = f"{', '.join(others)} and {last} of {name} are" if others else f"{last} of {name} is"
     return (
         f"The {channels} not simulated, so the result is that of a better device. `cvqpe plan` forecasts the effect at "
-        f"any size; on a small matrix, {left_out[last]} simulates it."
+        f"any size, and chooses the coupling to suit it. On a small matrix, run that plan with {left_out[last]}."
     )

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ def device_path(hardware: object) -> Path:
     """The file of a preset, or the path given. A preset's name wins over a file's."""
     if not isinstance(hardware, str | os.PathLike):
         raise InputError(
-            f"hardware must be a preset's name or the path of a TOML file; got {hardware!r}.\n"
+            f"hardware must be a preset's name, the path of a TOML file, or a dict of its keys; got {hardware!r}.\n"
             f"The presets are {', '.join(PRESETS)}."
         )
     if isinstance(hardware, str) and (name := re.sub(r"[_ ]", "-", hardware.strip().lower())) in PRESETS:
@@ -44,11 +45,14 @@ def device_text(path: Path) -> str:
 
 
 def load_device(hardware: object) -> Device:
-    """From a preset's name or a file's path. A `Device` is returned as it is."""
+    """From a preset's name, a file's path, or a mapping of a file's keys. A `Device` is returned as it is."""
     if isinstance(hardware, Device):
         return hardware
+    if isinstance(hardware, Mapping):
+        return _Reader("", Path("hardware")).device({"name": "your device"} | {str(k): v for k, v in hardware.items()})
     path = device_path(hardware)
-    return _Reader(device_text(path), path).device()
+    reader = _Reader(device_text(path), path)
+    return reader.device(reader.document())
 
 
 class _Reader:
@@ -76,8 +80,7 @@ class _Reader:
                 + ("" if self.text.isascii() else " Save the file as UTF-8.")
             ) from None
 
-    def device(self) -> Device:
-        document = self.document()
+    def device(self, document: dict[str, Any]) -> Device:
         version = document.get("version", VERSION)
         if type(version) is not int or version != VERSION:
             message = f"version is {version!r}, and this cvqpe reads device files of version {VERSION}."

@@ -22,6 +22,11 @@ _MOST_WIDTH_UNCERTAINTY = 0.9  # from all causes together
 # Tuning: when to warn, and when to refuse.
 _SURPRISING, _IMPLAUSIBLE = 1.25, 3  # ratios of the measured width to the stated one
 
+_SIGN_ASSUMED = (
+    "A vacuum trace cannot show the gain's sign, so it is taken to be positive. If the amplifier inverts, the result "
+    "is wrong, and no check need notice. Give --readout-gain 1 or --readout-gain -1, or add one --reference."
+)
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -35,7 +40,7 @@ class Calibration:
         offset_error, width_error, gain_error: limits on the statistical errors, which the interval covers. That of the
             gain is relative.
         vacuum_width: the rms width of the vacuum trace.
-        sign_assumed: True if only a vacuum trace was given, which cannot show the gain's sign.
+        sign_assumed: True if the gain's sign was neither given nor shown by a reference. A vacuum trace cannot show it.
     """
 
     shots: int
@@ -174,6 +179,7 @@ def _measured(files: CalibrationFiles, stated: Stated, risk: float) -> Correctio
     notes += _surprises(standards, fit, known)
 
     factor, report = fit.factor if files.sets_units else None, _report(standards, fit, stated)
+    notes += [_SIGN_ASSUMED] * bool(report.sign_assumed)
     own = stated.limits(factor)
     # Where a peak's width differs between settings, a widening seen at one may not hold at another.
     widths = [each.at_rest()[1] for each in (*stated.responses, *(each.response for each in references))]
@@ -237,7 +243,8 @@ def _surprises(standards: Standards, fit: DetectorFit, known: Settings) -> list[
     if not known.nominal and not 1 / _SURPRISING < ratio < _SURPRISING:
         notes.append(
             f"The references' peaks are {ratio:.3g} times as wide, beside the distance between them, as the settings "
-            "say. The references are used. Check their eigenvalues, the coupling and the squeezing."
+            "say. The references are used. Check their eigenvalues and the squeezing, and give "
+            "--reference-coupling if theirs was another."
             if standards.has_line
             else f"The peak at zero coupling is {ratio:.3g} times as wide as the settings say. Its width is used, but "
             "if wrong --units, loss or amplification are the cause, the gain is wrong too, which it cannot show."
@@ -291,5 +298,5 @@ def _report(standards: Standards, fit: DetectorFit, stated: Stated) -> Calibrati
         gain=fit.factor if is_scaled and not known.nominal & {"coupling", "encoding"} else None,
         gain_error=fit.limits.gain if is_scaled else None,
         vacuum_width=vacuum and vacuum.peak.width,
-        sign_assumed=(is_scaled and not standards.references) or None,
+        sign_assumed=(is_scaled and not standards.references and not known.is_sign_stated) or None,
     )

@@ -10,6 +10,7 @@ from cvqpe.formats.numerals import is_number
 
 SURE_HEADINGS = ("readout", "readouts", "outcome", "outcomes")
 HEADINGS = (*SURE_HEADINGS, "x", "quadrature")  # an oscilloscope's X is the time
+_UNIT_WORDS = {"s", "second", "seconds", "v", "mv", "volt", "volts"}
 _BEGINS_A_NUMBER = re.compile(r"[-+.,(]*\d")
 LIKE_A_NUMBER = re.compile(rf"{_BEGINS_A_NUMBER.pattern}|[+-]?(?:nan|inf(?:inity)?|n/?a|null|none)$", re.IGNORECASE)
 _TIME_STAMP = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
@@ -86,9 +87,14 @@ class Columns:
         names = tuple(row[index] for row in self.headings + self.remarks if row[index] and not is_number(row[index]))
         return index, ColumnChoice(names, len(self.cells))
 
+    @property
+    def _names(self) -> list[str]:
+        """The nearest row of headings that is not one of units. Those above it may be an instrument's settings."""
+        rows = [row for row in self.headings if not any(map(is_number, row))]
+        return min(rows, key=lambda row: not _UNIT_WORDS.isdisjoint(row), default=[""] * len(self.cells))
+
     def _label(self, index: int) -> str:
-        names = [row[index] for row in self.headings[::-1] if row[index] and not any(map(is_number, row))]
-        return f"{index + 1} ({names[0]:.30})" if names else str(index + 1)
+        return f"{index + 1} ({self._names[index]:.30})" if self._names[index] else str(index + 1)
 
     def _headed(self, names: tuple[str, ...], rows: list[list[str]]) -> list[int]:
         """The columns with one of these names, in the nearest row that has any."""
@@ -143,7 +149,7 @@ class Columns:
         )
 
     def _passed_over(self, chosen: int) -> list[int]:
-        """The ignored columns that hold numbers. An index does not count, nor a time beside a column headed readout."""
+        """The ignored columns that hold numbers. An index does not count, nor a time that the headings make plain."""
         is_headed = self._headed(SURE_HEADINGS, self.headings) == [chosen]
         return [
             index
@@ -151,11 +157,11 @@ class Columns:
             if index != chosen
             and any(map(_BEGINS_A_NUMBER.match, cells))
             and not (_is_index(cells) and (index == 0 or len(cells) >= _FEWEST_TIMES))
-            and not (is_headed and _rises(cells))
+            and not ((is_headed or self._names[index].startswith("time")) and _rises(cells))
         ]
 
     def _remedy(self, flag: str) -> str:
-        rows = [row for row in self.headings[:2][::-1] if not any(map(is_number, row)) and all(row[1:])]
-        names = [name for row in rows[:1] for name in row[:20] if name and row.count(name) == 1]
+        row = self._names if all(self._names[1:]) else []
+        names = [name for name in row[:20] if name and row.count(name) == 1]
         headings = f"one of {', '.join(names)}, or " if names else ""
         return f"Give {flag} {headings}a number from 1 to {len(self.cells)}."

@@ -228,7 +228,7 @@ class InstrumentBackend(Backend):
             known, stated = self._known, self.stated[response]
             header = header_settings(stated, known.whole("size", 1) or 1, known.units, known.factor)
             header |= {key: value for key in _KEPT if (value := known.values.get(key)) is not None}
-            header |= {"readout_gain": -1} if known.sign < 0 else {}
+            header |= {"readout_gain": known.sign} if known.is_sign_stated else {}
             monitor = Monitor(response, self._correction.limits, self._correction.factor or known.factor, shots)
             self._streams[response] = _Stream(self._instrument, InstrumentSetting.of(stated), monitor, header)
         return self._streams[response].draw(shots)

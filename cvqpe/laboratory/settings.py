@@ -50,7 +50,9 @@ class RecordingOptions(PointerOptions, DeviceOptions, CalibrationOptions, total=
     encoding: Annotated[str | None, Option("How A became B.", "NAME", choices=ENCODINGS)]
     scale: Annotated[float | None, Option("The scale in B = scale·A + shift·I.", "S")]
     shift: Annotated[float | None, Option("The shift in B; or what is added to that of --encoding.", "S")]
-    units: Units
+    units: Annotated[
+        str, Option("Of readouts, offsets and ranges: hbar=1, hbar=2, shot-noise; if calibrated, any.", "NAME")
+    ]
     gain_uncertainty: Annotated[float | None, Option("The most that the gain is off: 0.01 is 1%.", "G")]
     width_uncertainty: Annotated[float | None, Option("The most that a peak's rms width is off, likewise.", "W")]
     offset_uncertainty: Annotated[float | None, Option("The most that the zero is off, as a readout.", "X")]
@@ -126,6 +128,7 @@ class Settings:
         self.nominal = self._fill(self._nominal)
         if "hardware" in self._defaults and not (self.device or options.get("noise")):
             self._fill_noise(self._defaults["hardware"])
+        self.is_sign_stated = "readout_gain" in self.values
         if self.is_calibrated:
             self.sign = math.copysign(1, self.number("readout_gain", -math.inf, default=1.0))
             self._drop(*AMPLIFIER)

@@ -97,6 +97,8 @@ def _help(entry: tuple[str, Option]) -> str:
 def _checked(given: Mapping[str, Any], options: Mapping[str, Option], header: Collection[str]) -> dict[str, Any]:
     for name in sorted(given.keys() - {*options, *header}):
         remedy = checks.suggestion(name, list(options)[1:], "The options are")
+        if "hardware" in options and name.endswith(("_hz", "_s")):
+            remedy = f"A device's rates and times go in its file, or in a dict: hardware={{{name!r}: ..., ...}}."
         raise InputError(f"There is no option {name} here.\n{_REMEDIES.get(name, remedy)}")
     return {
         name: value if name not in options or options[name].deferred else options[name].check(flag(name), value)

@@ -14,7 +14,8 @@ _caller = ContextVar[Caller]("caller", default="python")
 _QUOTED = r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*"|`[^`\n]*`)(?!\w)|pip install \S+"""
 _NUMBER = r"(?:-?\d+(?:\.\d+)?(?:e[+-]?\d+|\^\d+)?|[A-Z]+)(?![\w=])"  # or a placeholder, such as N
 _FLAG = r"--(?P<flag>[a-z]+(?:-[a-z]+)*)(?![\w/-]|\.\w)"
-_VALUE = rf"(?: (?P<first>{_NUMBER})(?: (?P<second>{_NUMBER}))?|(?P<words> [a-z0-9]+(?: or [a-z0-9]+)*\b))?"
+_NUMBERS = rf"(?P<list>{_NUMBER}(?:,{_NUMBER})+)|(?P<first>{_NUMBER})(?: (?P<second>{_NUMBER}))?"
+_VALUE = rf"(?: (?:{_NUMBERS})|(?P<words> [a-z0-9]+(?: or [a-z0-9]+)*\b))?"
 
 
 @contextmanager
@@ -61,10 +62,12 @@ def _keyword(match: re.Match[str], is_toml: bool) -> str:
     name, equals = (match["flag"] or "").replace("-", "_"), " = " if is_toml else "="
     if not name:
         return match[0]
+    if match["list"] and name == "couplings":
+        return f"{name}{equals}[{match['list'].replace(',', ', ')}]"
     if match["second"]:
         pair = f"{match['first']}, {match['second']}"
         return name + equals + (f"[{pair}]" if is_toml else f"({pair})")
-    if number := match["first"]:
+    if number := match["first"] or match["list"]:
         return name + equals + (f'"{number}"' if "^" in number else number)
     words, known = (match["words"] or "").strip().split(" or "), NAMED_VALUES.get(name, ())
     if words[0] not in known:

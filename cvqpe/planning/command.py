@@ -48,7 +48,7 @@ def run_options(
 
 
 def command_line(source: object, function: object, options: Mapping[str, Any]) -> str:
-    """INPUT and F stand for a matrix that has no name, and for a Python function."""
+    """INPUT, F and DEVICE stand for a matrix, a function and a device that exist only in Python."""
     words = ["cvqpe", "logdet" if function == "log" else "sum"]
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else "INPUT"
     words.append(f"./{name}" if name.startswith("-") else name)
@@ -62,4 +62,6 @@ def command_line(source: object, function: object, options: Mapping[str, Any]) -
 def _word(value: object) -> str:
     if isinstance(value, Device):
         return value.name
+    if isinstance(value, Mapping):
+        return "DEVICE"
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

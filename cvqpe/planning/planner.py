@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from typing import Annotated, Any, TypedDict, Unpack
@@ -131,7 +132,7 @@ def plan(
         costs = _costs(verdict, setup.operator if setup else None)
 
     run, dropped = run_options(verdict.rehearsal, [stage.shots for stage in costs["stages"]], totals)
-    flat = {"hardware": hardware, **(limits if hardware else {}), **run}
+    flat = {"hardware": copy(hardware), **(limits if hardware else {}), **run}
     flat |= {"epsilon": target.epsilon, "atol": target.atol or None}
     flat |= {"confidence": None if target.confidence == DEFAULT_CONFIDENCE else target.confidence}
     flat |= {"bounds": None if bounds is None else tuple(map(float, bounds)), "precondition": precondition}

@@ -110,9 +110,8 @@ def draw_densities(axes: "Axes", results: Sequence[ReadoutDensity | Sample], lab
     else:  # the axes hold an earlier result, or the user's own data
         (low, high), (bottom, old_top) = axes.get_xlim(), axes.get_ylim()
         axes.set(xlim=(min(low, left), max(high, right)), ylim=(bottom, max(top, old_top)))
-    worst = max((result.pointer for result in results), key=lambda pointer: pointer.truncation_error or 0)
-    if warning := truncation_warning(worst):
-        caution(axes, warning)
+    if warnings := [warning for result in results if (warning := truncation_warning(result.pointer))]:
+        caution(axes, "\n".join(dict.fromkeys(warnings)))
     legend_below(axes)
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Tuning:
 _MOST_LINES = 64  # distinct eigenvalues that are drawn one by one
+_LOWEST = 0.1  # of the highest line or bar, so that one eigenvalue still shows beside hundreds
 _STRAYS = 2e-4  # the share of the readouts at each end that an axis may leave out
 
 
@@ -35,12 +36,15 @@ class DrawnSpectrum(NamedTuple):
         firsts = np.flatnonzero(np.diff(self.nodes, prepend=-np.inf) > 1e-9 * np.abs(self.nodes).max())
         if not self.is_smooth and len(firsts) <= _MOST_LINES:
             weights = np.add.reduceat(self.weights, firsts)
-            tops = base + height * weights / weights.max()
+            tops = base + height * np.maximum(weights / weights.max(), _LOWEST)
             axes.vlines(self.nodes[firsts], base, tops, color=SPECTRUM, linewidth=2, label="spectrum")
             return
         widths = 0.999 * np.gradient(self.nodes) if self.is_smooth else 0.0
         bars = shares(self.nodes, self.weights, widths, edges)
-        tops = base + height * bars / (bars.max() or 1)
+        bars /= bars.max() or 1
+        if not self.is_smooth:
+            bars[bars > 1e-9] = bars[bars > 1e-9].clip(_LOWEST)
+        tops = base + height * bars
         axes.stairs(tops, edges, baseline=base, fill=True, color=SPECTRUM, alpha=0.6, label="spectrum")
 
 

@@ -17,7 +17,7 @@ from cvqpe.estimation.paper import paper
 from cvqpe.estimation.risk import RiskLedger
 from cvqpe.estimation.target import IntervalOptions, Target
 from cvqpe.laboratory import sources, verdict
-from cvqpe.laboratory.calibration import Correction, Stated, correction_for
+from cvqpe.laboratory.calibration import Stated, correction_for
 from cvqpe.laboratory.calibration_files import CalibrationFileOptions, CalibrationFiles
 from cvqpe.laboratory.combination import look_share
 from cvqpe.laboratory.follow_up import FollowUp, NextRecording
@@ -79,8 +79,9 @@ class AnalyzedEstimate(RecordedEstimate):
     record_next: tuple[NextRecording, ...] | None
 
     def _setting_rows(self) -> list[tuple[str, str]]:
-        look = f"look {self.look}, with {look_share(self.look):.3g} of the risk; " if self.look else ""
-        rows = [*super()._setting_rows(), ("lengths", f"{look}taken to have been fixed beforehand")]
+        look = self.look and f"{self.look}, which uses {100 * look_share(self.look):.3g}% of the failure probability"
+        rows = [*super()._setting_rows(), ("lengths", "taken to have been fixed beforehand")]
+        rows += [("look", look)] if look else []
         if len(self.recordings) == 1 and not (self.calibration and self.calibration.gain_error):
             return rows
         lines = []
@@ -161,7 +162,9 @@ def analyze(
         checked = CheckedRun(outcome, wanted.moments, correction, backend.findings())
 
     missed, transform = verdict.Miss([], []), wanted.transform
-    notes = [*checked.alarms, *(plan.warnings if plan else ()), *_notes(described, correction)]
+    # The calibration's faults come first, since they can cause the others.
+    notes = [*correction.misfits, *correction.notes, *checked.alarms, *(plan.warnings if plan else ())]
+    notes = _once_each([*notes, *_notes(described)])
     if target.wanted and not checked.alarms:  # after a failed check, no number of readouts would help
         missed = verdict.missed(backend, checked.forecast, transform, target, follow_up)
     elif not checked.alarms:
@@ -240,14 +243,25 @@ def _about_the_probes(described: Sequence[Described], outcome: Outcome) -> list[
     return [_PROBES] * (has_probes and is_unsized and outcome.run.error.largest > 0.75 * outcome.run.half_width)
 
 
-def _notes(described: Sequence[Described], correction: Correction) -> list[str]:
+def _notes(described: Sequence[Described]) -> list[str]:
     """The pointer's advice is on how to take shots. Followed here, it would misstate how these were taken."""
     caution = " That is advice for a new recording: the settings must say how these readouts were taken."
-    notes = [*correction.notes]
+    notes = []
     for recording, known, stated, _ in described:
         notes += [*known.notes, *recording.header.notes, *[REGISTER_NOISE] * has_register_noise(known.noise)]
         notes += [each + caution * ("--encoding" in each or "--cutoff" in each) for each in stated.warnings()]
-    return list(dict.fromkeys(notes))
+    return notes
+
+
+def _once_each(notes: Sequence[str]) -> list[str]:
+    """An instrument heads all its files alike, so a note on the same line of several names only the first."""
+    alike: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        alike.setdefault(note.partition(", line ")[2] or note, []).append(note)
+    return [
+        first + f" The same goes for {len(others)} more file{'s' * (len(others) > 1)}." * bool(others)
+        for first, *others in alike.values()
+    ]
 
 
 def _as_stated(report: PointerReport, known: Settings) -> PointerReport:

@@ -248,3 +248,14 @@ def test_the_command_lists_the_presets_and_prints_one_that_reads_back(tmp_path):
     (device,) = json.loads(cli("devices", saved(tmp_path, LAB), "--json").stdout)["devices"]
     assert device["figures"]["efficiency"] == {"value": 0.9, "source": "data sheet"}
     assert cli("devices", "ion").exit_code == 2
+
+
+def test_a_dict_of_figures_is_the_device_that_its_file_is_and_is_checked_as_one(tmp_path):
+    figures = {"measured_squeezing_db": 4, "efficiency": 0.8, "coupling_rate_hz": 2e4, "mode_lifetime_s": 5e-3}
+    (path := tmp_path / "lab.toml").write_text("".join(f"{key} = {value}\n" for key, value in figures.items()))
+    by_file, by_dict = (cvqpe.logdet("laplacian2d:side=3", hardware=each, seed=0) for each in (path, figures))
+    assert by_file.interval == by_dict.interval
+    with pytest.raises(cvqpe.InputError, match="hardware: unknown key eficiency"):
+        cvqpe.logdet("laplacian2d:side=3", hardware={"eficiency": 0.8})
+    with pytest.raises(cvqpe.InputError, match="in a dict: hardware="):
+        cvqpe.plan("laplacian2d:side=3", hardware=path, register_t2_s=1e-4)

@@ -52,7 +52,10 @@ def test_the_calibrations_own_error_is_covered_where_it_is_the_one_that_matters(
     estimates = []
     for seed in range(6):
         scope = Scope(seed)
-        given = {"vacuum": scope.vacuum(2000), **SETTINGS} if kind == "vacuum" else {"reference": scope.references(200)}
+        if kind == "vacuum":
+            given = {"vacuum": scope.vacuum(2000), "readout_gain": 1, **SETTINGS}
+        else:
+            given = {"reference": scope.references(200)}
         estimates.append(analyze(scope.run(200_000), **MATRIX | given))
     assert_coverage(estimates, LOG_DET)
     assert all(each.calibration_error > 5 * each.stderr and each.converged for each in estimates)
@@ -89,12 +92,32 @@ def test_added_limits_hold_every_sum_of_the_two_errors():
 
 def test_a_vacuum_trace_gives_the_gain_and_the_offset_in_volts_and_says_that_it_assumed_the_sign():
     scope = Scope()
-    estimate = analyze(scope.run(20_000), vacuum=(vacuum := scope.vacuum(10**6)), units="V", **SETTINGS)
+    with pytest.warns(CvqpeWarning, match="cannot show the gain's sign"):
+        estimate = analyze(scope.run(20_000), vacuum=(vacuum := scope.vacuum(10**6)), units="V", **SETTINGS)
     found = estimate.calibration
     assert found.gain == pytest.approx(vacuum.std(ddof=1) / np.sqrt((1 + 10**-1.3) / 2))
     assert abs(found.gain / 0.013 - 1) < found.gain_error and abs(found.offset + 0.4) < found.offset_error
     assert found.offset_error == pytest.approx(stats.t.interval(0.995, 10**6, scale=stats.sem(vacuum))[1], rel=1e-3)
     assert agrees(estimate, LOG_DET) and estimate.units == "V" and "sign" in str(estimate) and found.sign_assumed
+
+
+def test_a_line_that_heads_every_file_gets_one_warning(tmp_path):
+    scope = Scope()
+    files = {"run": scope.run(5000), "more": scope.run(5000), "vacuum": scope.vacuum(10**5)}
+    for name, volts in files.items():
+        np.savetxt(tmp_path / name, volts, header="Sample Interval,1e-6\nCH1", comments="")
+    with pytest.warns(CvqpeWarning, match="Sample Interval.*The same goes for 2 more files") as caught:
+        analyze([tmp_path / "run", tmp_path / "more"], vacuum=tmp_path / "vacuum", readout_gain=1, **SETTINGS)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_stated_sign_needs_no_warning_from_measure_or_from_the_folder_that_it_saved(sign, tmp_path):
+    scope, settings = Scope(gain=0.013 * sign), {key: value for key, value in SETTINGS.items() if key != "coupling"}
+    vacuum, folder = scope.vacuum(10**6), tmp_path / "run"
+    measured = cvqpe.measure(scope, vacuum=vacuum, readout_gain=sign, epsilon=0.05, output=folder, **settings)
+    for estimate in (measured, analyze(folder, vacuum=vacuum)):
+        assert agrees(estimate, LOG_DET) and not estimate.calibration.sign_assumed and not estimate.warnings
 
 
 @pytest.mark.parametrize("how", ["stated", "one reference", "two references", "a zero-coupling run too"])
@@ -150,7 +173,7 @@ def test_a_digitiser_and_an_uncertainty_are_stated_and_echoed_in_volts():
 def test_a_plan_is_told_the_limits_that_the_analysis_finds():
     scope, response = Scope(), Settings(Header("run"), SETTINGS).response(ANYWHERE)
     for given, lengths in (
-        ({"vacuum": scope.vacuum(50_000)}, {"vacuum_shots": 50_000}),
+        ({"vacuum": scope.vacuum(50_000), "readout_gain": 1}, {"vacuum_shots": 50_000}),
         ({"reference": scope.references(9000, (1, 2.5))}, {"references": [(1, 9000), (2.5, 9000)]}),
     ):
         found = analyze(scope.run(100), gain_uncertainty=1e-3, **SETTINGS, **given)._record.correction.limits
@@ -245,7 +268,7 @@ def test_a_calibration_that_cannot_work_is_refused(given, message):
 
 
 def test_a_short_calibration_is_told_how_long_to_be():
-    scope, options = Scope(), SETTINGS | {"epsilon": 0.01}
+    scope, options = Scope(), SETTINGS | {"epsilon": 0.01, "readout_gain": 1}
     readouts = [scope.run(100_000)]
     with pytest.warns(CvqpeWarning, match=r"a new calibration with \S+ times the shots") as caught:
         advised = analyze(readouts, vacuum=scope.vacuum(5000), **options).record_next

@@ -71,7 +71,7 @@ def test_options_replace_the_plans_and_its_uncertainties_are_put_in_volts(plan):
     saved = plan.to_dict() | {"function": "sqrt", "uncertainties": {"offset_uncertainty": 1e-3}}
     scope = EXAMPLE.Oscilloscope(EIGENVALUES, 1, may_invert=False)
     recordings = [scope.record(stage, 2000) for stage in plan.stages]
-    estimate = cvqpe.analyze(recordings, plan=saved, vacuum=scope.vacuum(10**5), atol=20)
+    estimate = cvqpe.analyze(recordings, plan=saved, vacuum=scope.vacuum(10**5), readout_gain=1, atol=20)
     assert estimate.converged and agrees(estimate, np.sqrt(EIGENVALUES).sum())
     assert estimate.noise_as_given["offset_uncertainty"] == pytest.approx(1e-3 * scope._gain, rel=0.02)
 

@@ -221,6 +221,14 @@ def test_an_oscilloscopes_export_is_read_and_its_settings_are_named(read, make):
             assert is_named == bool(re.search(r"[,:] ?-?\d|Coupling", line))
 
 
+@pytest.mark.parametrize(
+    ("make", "named"), [("Tektronix MSO", []), ("Siglent", ["2 (ch1)"]), ("Keysight Infiniium", ["2,"])]
+)
+def test_a_column_is_named_by_its_own_heading_and_one_headed_time_is_passed_over_in_silence(read, make, named):
+    notes = read(rows(*OSCILLOSCOPES[make][:2]))[1].notes
+    assert re.findall(r"taken from column (2 \(\w+\)|2,)", "".join(notes)) == named
+
+
 def test_settings_beside_the_first_rows_cost_no_readouts(read):
     """As Tektronix's TDS and TBS write them."""
     beside = ["Record Length,4.000000e+01", "Sample Interval,1.000000e-06", ",", "Source,CH1"] + [","] * 36

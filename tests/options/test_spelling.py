@@ -20,6 +20,7 @@ EXAMPLE = PROJECT / "examples" / "membrane.mtx"
         ("Use --engine joint or auto.", 'Use engine="joint" or "auto".', 'Use engine = "joint" or "auto".'),
         ("Give --bounds LO HI", "Give bounds=(LO, HI)", "Give bounds = [LO, HI]"),
         ("Lower --coupling or leave it out", "Lower coupling or leave it out", "Lower coupling or leave it out"),
+        ("--couplings 4.26,17.0.", "couplings=[4.26, 17.0].", "couplings = [4.26, 17.0]."),
         ("Give the matrix as INPUT.", "Give the matrix as A.", "Give the matrix as input."),
     ],
 )

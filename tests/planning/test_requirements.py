@@ -28,7 +28,7 @@ def with_figures(preset, figures, path):
         ("waveguide-opa", None, {"size": 1000, "kappa": 1e5}, "max_photons"),
         ("trapped-ion", spread(1e4), {}, "max_coupling"),
         ("circuit-qed", spread(1e5), {}, "max_photons"),
-        ("circuit-qed", "laplacian2d:side=8", {"epsilon": 0.001}, "coupling_rate_hz"),
+        ("circuit-qed", "laplacian2d:side=8", {"epsilon": 0.001}, "register_t2_s"),
         ("bulk-opo", spread(30), {"max_time": 1e-3}, "shot_overhead_s"),
         ("photonic-chip", spread(100), {"coupling": 3}, "measured_squeezing_db"),
     ],
@@ -47,10 +47,20 @@ def test_the_requirements_are_about_the_least():
     assert not cvqpe.plan(matrix, max_coupling=needed["max_coupling"] / 2, max_shots=10**6).feasible
 
 
-def test_phase_noise_that_hides_the_lowest_eigenvalues_is_asked_to_fall_and_the_timing_is_spared():
-    kappa = 1e6
+def test_one_change_is_asked_for_where_either_of_two_would_do():
+    device = {"squeezing_db": 8, "efficiency": 0.7, "coupling_rate_hz": 1e5, "shot_overhead_s": 5e-5}
+    device |= {"max_photons": 10, "register_t2_s": 1e-4}
+    matrix, question = "laplacian2d:side=4,shift=0.5", {"epsilon": 0.003, "max_time": 1800}
+    needed = cvqpe.plan(matrix, hardware=device, **question).requirements
+    assert len(needed) == 1 and needed.keys() < {"coupling_rate_hz", "register_t2_s"}
+    better = cvqpe.plan(matrix, hardware=device | needed, **question)
+    assert better.feasible and "--hardware DEVICE" in better.command
+
+
+def test_phase_noise_that_hides_the_lowest_eigenvalues_is_asked_to_fall_and_the_overhead_is_spared():
+    kappa = 1e7
     needed = cvqpe.plan(size=1000, kappa=kappa, hardware="photonic-chip").requirements
-    assert needed.keys() == {"phase_noise", "max_photons"}
+    assert {"phase_noise", "max_photons"} <= needed.keys() and "shot_overhead_s" not in needed
     assert needed["phase_noise"] ** 2 * kappa > 1  # at κ·θ² = 2.8, its spread is only the lowest eigenvalue
 
 

@@ -67,7 +67,7 @@ def test_the_planned_recordings_and_either_calibration_meet_the_target(plan, way
             each: volts(homodyne(plan.stages[-1], np.full(counts.reference_shots, each), rng))
             for each in counts.reference_eigenvalues
         }
-    estimate = cvqpe.analyze(recordings, plan=plan, **{way: calibration})
+    estimate = cvqpe.analyze(recordings, plan=plan, readout_gain=1, **{way: calibration})
     assert estimate.converged and agrees(estimate, np.log(SPECTRUM).sum())
     assert np.ptp(estimate.interval) / 2 > 0.6 * plan.target  # so the plan was not lavish
 
