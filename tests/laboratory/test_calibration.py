@@ -115,7 +115,7 @@ def test_a_line_that_heads_every_file_gets_one_warning(tmp_path):
 def test_a_stated_sign_needs_no_warning_from_measure_or_from_the_folder_that_it_saved(sign, tmp_path):
     scope, settings = Scope(gain=0.013 * sign), {key: value for key, value in SETTINGS.items() if key != "coupling"}
     vacuum, folder = scope.vacuum(10**6), tmp_path / "run"
-    measured = cvqpe.measure(scope, vacuum=vacuum, readout_gain=sign, epsilon=0.05, output=folder, **settings)
+    measured = measure(scope, vacuum=vacuum, readout_gain=sign, epsilon=0.05, output=folder, **settings)
     for estimate in (measured, analyze(folder, vacuum=vacuum)):
         assert agrees(estimate, LOG_DET) and not estimate.calibration.sign_assumed and not estimate.warnings
 
