@@ -27,7 +27,7 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
         axes.fill_between(x, edge, base, facecolor=colour, edgecolor=READOUT, zorder=-rank, label=label)
     axes.axvspan(region.available, x[-1], color="white", alpha=0.55, linewidth=0)
     axes.axvline(
-        region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available (pale beyond)"
+        region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available"
     )
     if region.is_kappa and plan.max_kappa:
         label = f"largest κ: {kappa_text(plan.max_kappa)}"

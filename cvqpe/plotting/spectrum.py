@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Tuning:
 _MOST_LINES = 64  # distinct eigenvalues that are drawn one by one
-_LOWEST = 0.1  # of the highest line or bar, so that one eigenvalue still shows beside hundreds
+_LOWEST = 0.1  # of the highest line, so that one eigenvalue still shows beside hundreds
 _STRAYS = 2e-4  # the share of the readouts at each end that an axis may leave out
 
 
@@ -41,10 +41,7 @@ class DrawnSpectrum(NamedTuple):
             return
         widths = 0.999 * np.gradient(self.nodes) if self.is_smooth else 0.0
         bars = shares(self.nodes, self.weights, widths, edges)
-        bars /= bars.max() or 1
-        if not self.is_smooth:
-            bars[bars > 1e-9] = bars[bars > 1e-9].clip(_LOWEST)
-        tops = base + height * bars
+        tops = base + height * bars / (bars.max() or 1)
         axes.stairs(tops, edges, baseline=base, fill=True, color=SPECTRUM, alpha=0.6, label="spectrum")
 
 
