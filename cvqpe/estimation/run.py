@@ -26,6 +26,7 @@ from cvqpe.estimation.risk import RiskLedger
 from cvqpe.pointers.response import Response
 
 # Tuning.
+_ROUNDING = 1e-12
 _MOST_LOOKS, _MOST_BINS = 256, 2**17
 
 _SIGNS = np.array([-1.0, 1.0])
@@ -125,9 +126,18 @@ class Run:
 
     def interval(self, share: float = 1.0) -> tuple[float, float]:
         """Holds the mean of f, after every round at once, but with a probability of share·risk."""
-        margins = self._errors[:2] + math.log(2 / (share * self.risks.shots))
-        low, high = ((self._limits + _SIGNS * margins) / self.stake).clip(*self.bracket.extremes).tolist()
+        low, high = self._ends(share).clip(*self.bracket.extremes).tolist()
         return min(low, self.mean), max(high, self.mean)
+
+    def _ends(self, share: float) -> Floats:
+        margins = self._errors[:2] + math.log(2 / (share * self.risks.shots))
+        return (self._limits + _SIGNS * margins) / self.stake
+
+    @property
+    def is_contradictory(self) -> bool:
+        """Whether the lower limit is above the upper, so that one of them is certainly wrong."""
+        low, high = self._ends(1.0)
+        return bool(low - high > _ROUNDING * max(map(abs, self.bracket.extremes)))
 
     @property
     def half_width(self) -> float:

@@ -174,6 +174,11 @@ def _measured(files: CalibrationFiles, stated: Stated, risk: float) -> Correctio
         standards = replace(standards, factor=_sign(standards, references[0]))
     fit = standards.fit(risk)
     _require_plausible(fit, files, zero)
+    if known.is_sign_stated and known.sign * fit.factor < 0:
+        raise InputError(
+            "The references give the gain the opposite sign to the stated one.\n"
+            "Check that each file is of its own eigenvalue, or correct --readout-gain."
+        )
     notes = [note for peak in (vacuum, zero, *(each.peak for each in references)) if peak for note in peak.header.notes]
     notes += known.differences(zero.header) if zero else []
     notes += _surprises(standards, fit, known)

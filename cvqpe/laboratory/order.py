@@ -1,6 +1,6 @@
 """Whether readouts could be independent, judged by their order alone.
 
-Independent readouts are as likely in one order as in any other, whatever their distribution. Both tests rest only on
+Independent readouts are as likely in one order as in any other, whatever their distribution. The tests rest only on
 that, and on tail bounds that hold at any number of readouts.
 """
 
@@ -13,6 +13,7 @@ from cvqpe.core.arrays import Floats
 
 # Validity: every check sets its threshold from this.
 FALSE_ALARM = 1e-4  # the most probability with which each check warns about sound readouts
+_OPENING, _DISTINCT = 32, 20  # 32 readouts with 20 values have over 1e25 orders, so none comes again by chance
 
 # Tuning: these change what the checks can detect.
 _PARTS, _CELLS, _QUANTILES = 16, 2**13, 16
@@ -26,8 +27,24 @@ class OrderCheck:
         self._count, self._low, self._width, self._seen = count, low, high - low, 0
         self._table = np.zeros((_PARTS, _CELLS), dtype=np.int64)
         self._products, self._squares, self._spread = 0.0, 0.0, 0.0
+        self._opening: Floats = np.zeros(0)
+        self._last: Floats = np.zeros(0)
+        self._is_repeated = False
+
+    def _seek_opening(self, readouts: Floats) -> None:
+        """The first readouts come again if a buffer is saved twice, or is not refreshed."""
+        lacking = _OPENING - len(self._opening)
+        self._opening = np.append(self._opening, readouts[:lacking])
+        later = np.append(self._last, readouts[lacking:])
+        self._last = later[1 - _OPENING :].copy()
+        if len(later) >= _OPENING and len(set(self._opening)) >= _DISTINCT:
+            places = np.flatnonzero(later[: 1 - _OPENING] == self._opening[0])
+            for step, readout in enumerate(self._opening):
+                places = places[later[places + step] == readout]
+            self._is_repeated |= bool(len(places))
 
     def add(self, readouts: Floats) -> None:
+        self._seek_opening(readouts)
         while self._seen + len(readouts) > self._count:  # more than expected, so each part becomes twice as long
             merged = self._table[::2] + self._table[1::2]
             self._table, self._count = np.vstack((merged, np.zeros_like(merged))), 2 * self._count
@@ -76,7 +93,12 @@ class OrderCheck:
         )
 
     def warnings(self, name: str, share: float = 1.0) -> list[str]:
-        """The two tests together use this `share` of FALSE_ALARM."""
+        """The tests together use this `share` of FALSE_ALARM."""
+        if self._is_repeated:
+            return [
+                f"The start of {name} comes again later, as in a copy, or a buffer that was read twice. The interval "
+                "assumes independent shots, and does not hold. Give each readout once."
+            ]
         if drift := self._drift(share * FALSE_ALARM):
             return [
                 f"The order of {name} shows sorting or drift: {drift}. The interval assumes independent shots, and "

@@ -31,6 +31,7 @@ DIGITISER, AMPLIFIER = ("digitizer_range", "digitizer_bits"), ("readout_gain", "
 OWN_UNITS = "instrument units"  # the name of those that a calibration measures, unless the user gives one
 OWN_DIGITISER = "The device's digitiser was left out. State it in the readouts' own units, with --digitizer-range."
 _ENCODING_KEYS = ("encoding", "scale", "shift")
+_ALWAYS_WRITTEN = {"size", "bounds", "scale", "shift", "pointer"}  # by `sample` and `measure`
 _ALWAYS_REQUIRED = (("size",), ("bounds",), ("encoding", "scale"))
 
 # Validity: the largest relative error for which a bracket is checked.
@@ -127,7 +128,9 @@ class Settings:
         self._fill(rescaled_noise(self._defaults, self.factor))
         self.nominal = self._fill(self._nominal)
         if "hardware" in self._defaults and not (self.device or options.get("noise")):
-            self._fill_noise(self._defaults["hardware"])
+            self.device = self._defaults["hardware"]
+            if not header.settings.keys() >= _ALWAYS_WRITTEN:  # the noise that a complete file leaves out is ideal
+                self._fill_noise(self._defaults["hardware"])
         self.is_sign_stated = "readout_gain" in self.values
         if self.is_calibrated:
             self.sign = math.copysign(1, self.number("readout_gain", -math.inf, default=1.0))
@@ -170,7 +173,7 @@ class Settings:
         return set(missing)
 
     def _fill_noise(self, device: Device) -> None:
-        self.device, noise = device, device.at(self.number("coupling", default=1.0))
+        noise = device.at(self.number("coupling", default=1.0))
         left_out = {} if "cutoff" in self.values else fock_noise(noise)
         self.notes += [
             left_out_note(name, "--cutoff includes it, but can take minutes to compute.")
@@ -215,7 +218,7 @@ class Settings:
         self._replace_noise(self._in_units(device.at(coupling)))
         if lost := [key for key, value in stated.items() if value != self.values.get(key)]:
             self.notes.append(f"The file's {', '.join(lost)} gave way to the figures of {device.name}.")
-        if "squeezing_db" in device.values and not self.values.keys() & set(STATE_KEYS):
+        if "squeezing_db" in device.values and not {*self.values, *self._defaults} & set(STATE_KEYS):
             self.values["squeezing_db"] = device.values["squeezing_db"]
 
     def _replace_noise(self, figures: Mapping[str, Any]) -> None:

@@ -26,9 +26,7 @@ def draw_region(axes: "Axes", plan: Plan) -> None:
         base = low if region.is_kappa else high
         axes.fill_between(x, edge, base, facecolor=colour, edgecolor=READOUT, zorder=-rank, label=label)
     axes.axvspan(region.available, x[-1], color="white", alpha=0.55, linewidth=0)
-    axes.axvline(
-        region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available"
-    )
+    axes.axvline(region.available, color="#444444", linestyle="--", linewidth=1, label="squeezing available")
     if region.is_kappa and plan.max_kappa:
         label = f"largest κ: {kappa_text(plan.max_kappa)}"
         axes.hlines(plan.max_kappa, 0, region.available, color=ALERT, linestyle=":", label=label)

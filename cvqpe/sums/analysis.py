@@ -10,7 +10,7 @@ from cvqpe.core.errors import InputError
 from cvqpe.core.progress import task
 from cvqpe.core.table import columns
 from cvqpe.devices.equipment import LimitOptions
-from cvqpe.devices.saved_plan import SavedPlanOptions, load_plan
+from cvqpe.devices.saved_plan import SavedPlan, SavedPlanOptions, load_plan
 from cvqpe.estimation.functions import LOG
 from cvqpe.estimation.outcome import Outcome
 from cvqpe.estimation.paper import paper
@@ -22,7 +22,7 @@ from cvqpe.laboratory.calibration_files import CalibrationFileOptions, Calibrati
 from cvqpe.laboratory.combination import look_share
 from cvqpe.laboratory.follow_up import FollowUp, NextRecording
 from cvqpe.laboratory.header import KEYS, Header, function_name
-from cvqpe.laboratory.planned import planned_function, planned_options
+from cvqpe.laboratory.planned import departures, planned_function, planned_options, usual_reference_coupling
 from cvqpe.laboratory.playback import Described, RecordedBackend
 from cvqpe.laboratory.reading import Recording
 from cvqpe.laboratory.settings import RecordingOptions, Settings
@@ -149,7 +149,8 @@ def analyze(
     with sources.recordings(readouts, column, CalibrationFiles.of(given).paths) as recorded:
         files = CalibrationFiles.of(given, column, recorded[0].choice)
         drafts = sources.drafts(recorded, settings, couplings, files, plan)
-        correction = correction_for(files, _stated(drafts, quantity.domain, files.reference_coupling), risks)
+        stated = _stated(drafts, quantity.domain, files.reference_coupling, None if "coupling" in given else plan)
+        correction = correction_for(files, stated, risks)
         known, risk = [each.scaled(correction.factor) for each in drafts], correction.charged(risks).shots / len(drafts)
         described = [_described(*each, quantity.domain, function, risk) for each in zip(recorded, known, strict=True)]
         wanted = WantedSum.of(quantity, known[0], traces, method)
@@ -164,6 +165,8 @@ def analyze(
     missed, transform = verdict.Miss([], []), wanted.transform
     # The calibration's faults come first, since they can cause the others.
     notes = [*correction.misfits, *correction.notes, *checked.alarms, *(plan.warnings if plan else ())]
+    for own in known:
+        notes += departures(plan, own.values, own.device, given, is_calibrated=own.is_calibrated) if plan else []
     notes = _once_each([*notes, *_notes(described)])
     if target.wanted and not checked.alarms:  # after a failed check, no number of readouts would help
         missed = verdict.missed(backend, checked.forecast, transform, target, follow_up)
@@ -194,12 +197,14 @@ def analyze(
     )
 
 
-def _stated(drafts: Sequence[Settings], domain: Domain, reference_coupling: float | None) -> Stated:
+def _stated(
+    drafts: Sequence[Settings], domain: Domain, reference_coupling: float | None, plan: SavedPlan | None
+) -> Stated:
     """Of the recordings' uncertainties, the largest count for all."""
     responses = [each.response(domain) for each in drafts]
     known, coarsest = max(zip(drafts, responses, strict=True), key=lambda each: each[1].nominal_width)
     couplings, encodings = {each.coupling for each in responses}, {each.encoding for each in responses}
-    coupling = reference_coupling or (coarsest.coupling if len(couplings) == 1 else None)
+    coupling = reference_coupling or usual_reference_coupling(plan, couplings)
 
     def limits(factor: float | None) -> ErrorLimits:
         stated = (each.scaled(factor).limits(response) for each, response in zip(drafts, responses, strict=True))

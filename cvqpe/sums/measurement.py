@@ -22,7 +22,7 @@ from cvqpe.laboratory.follow_up import calibration_times
 from cvqpe.laboratory.header import UNCERTAINTIES, Header
 from cvqpe.laboratory.instrument import Instrument, InstrumentBackend, InstrumentSetting
 from cvqpe.laboratory.logbook import Logbook
-from cvqpe.laboratory.planned import planned_function, planned_matrix, planned_options
+from cvqpe.laboratory.planned import departures, planned_function, planned_matrix, planned_options
 from cvqpe.laboratory.settings import (
     AMPLIFIER,
     DIGITISER,
@@ -39,7 +39,7 @@ from cvqpe.laboratory.verdict import UNCERTAIN
 from cvqpe.operators.domains import ANYWHERE
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
-from cvqpe.pointers.catalog import as_pointer, recorded_pointer
+from cvqpe.pointers.catalog import as_pointer, flat_settings, recorded_pointer
 from cvqpe.pointers.noise import REGISTER_FIELDS, fock_noise, has_register_noise
 from cvqpe.pointers.pointer import Tuner
 from cvqpe.pointers.response import Response
@@ -134,6 +134,10 @@ def measure(
         raise InputError(f"{' '.join(faults)}\nRecord the calibration again. No shot was taken.")
     known = known.scaled(correction.factor)
     tuner, notes = _tuner(given, known)
+    if plan:
+        device = device_of(given["hardware"], given.get("noise"))
+        used = {*given, *known.values, *device.at(1.0).to_dict()}
+        notes += departures(plan, used, device, options, is_calibrated=known.is_calibrated)
 
     remarks = ["Readouts taken by cvqpe.measure.", *["Analyse them with the same calibration."] * bool(files.sources)]
     with _saving(output, remarks) as logbook, showing_progress() if progress else nullcontext(), task(_NAME) as shots:
@@ -157,12 +161,14 @@ def measure(
 
 
 def _over_the_plan(plan: SavedPlan | None, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with a limit on the shots, and with the plan's pointer and device."""
+    """The options with a limit on the shots, and the plan's pointer and device. References are at its finest stage."""
     planned = sum(stage.shots for stage in plan.stages) if plan else 0
     cap = (
         {} if "shots" in options else {"max_shots": max(DEFAULT_MAX_SHOTS, min(_BEYOND_THE_PLAN * planned, MOST_SHOTS))}
     )
     pointer = {"squeezing_db": plan.squeezing_db, "hardware": plan.device} if plan else {}
+    if plan and options.get("reference") and "coupling" not in {*options, *flat_settings(options.get("pointer"))}:
+        pointer["reference_coupling"] = plan.stages[-1].coupling
     return cap | planned_options(plan, options, **pointer)
 
 

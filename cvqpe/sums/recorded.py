@@ -25,6 +25,10 @@ from cvqpe.sums.quantities import FUNCTIONS, Quantity
 from cvqpe.sums.result import Record, summary
 
 REGISTER_NOISE = "Register noise mixes eigenvalues within a shot. The interval does not cover the bias from that."
+_CROSSED = (
+    "No spectrum gives these readouts with the stated pointer: the interval's lower limit is above its upper one. The "
+    "interval does not hold. Check the squeezing, the noise and the units."
+)
 
 PlannedFunction = Annotated[
     str | Callable[[Any], Any] | None,
@@ -146,6 +150,8 @@ class CheckedRun:
             "traces": moments and contradicted(moments, outcome.run, correction.limits),
             "calibration_shape": correction.report and correction.misfits,
         }
+        if outcome.run.is_contradictory and not any(found.values()):  # any other fault would explain it
+            found["peak_width"] = [_CROSSED]
         # A faulty calibration comes first, since it can make sound readouts fail their checks.
         self.alarms = [*correction.misfits]
         self.alarms += [warning for each in found.values() for warning in each or () if warning not in self.alarms]

@@ -101,6 +101,24 @@ def test_a_vacuum_trace_gives_the_gain_and_the_offset_in_volts_and_says_that_it_
     assert agrees(estimate, LOG_DET) and estimate.units == "V" and "sign" in str(estimate) and found.sign_assumed
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_references_that_contradict_the_stated_sign_are_refused(count):
+    scope = Scope()
+    swapped = dict(zip(references := scope.references(10_000), reversed(references.values()), strict=True))
+    given = {"reference": dict([*swapped.items()][:count]), "vacuum": scope.vacuum(10**5)}
+    with pytest.raises(InputError, match="opposite sign"):
+        analyze(scope.run(1000), readout_gain=1, **given, **SETTINGS)
+
+
+@pytest.mark.parametrize("length", [40, 50_000])
+def test_a_buffer_that_was_saved_twice_voids_the_interval(length):
+    scope = Scope()
+    readouts = scope.run(length)
+    with pytest.warns(CvqpeWarning, match="comes again later"):
+        estimate = analyze(np.tile(readouts, 2), reference=scope.references(10_000), **MATRIX)
+    assert not estimate.checks.independent
+
+
 def test_a_line_that_heads_every_file_gets_one_warning(tmp_path):
     scope = Scope()
     files = {"run": scope.run(5000), "more": scope.run(5000), "vacuum": scope.vacuum(10**5)}

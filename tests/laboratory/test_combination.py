@@ -149,7 +149,7 @@ def test_recordings_that_cannot_be_of_one_spectrum_void_the_interval():
 
 def test_a_copy_of_a_recording_voids_the_interval(tmp_path):
     shutil.copy(saved(tmp_path / "run.csv", FINE, 500), tmp_path / "run copy.csv")
-    with pytest.warns(CvqpeWarning, match="rise and fall together"):
+    with pytest.warns(CvqpeWarning, match="comes again"), pytest.warns(CvqpeWarning, match="rise and fall together"):
         assert not analyze(tmp_path).checks.independent
 
 

@@ -89,3 +89,75 @@ def test_measure_takes_a_plan_and_its_preconditioning_goes_into_the_files(plan, 
     estimate = cvqpe.measure(acquire, plan=saved, reference=references, output=tmp_path)
     assert estimate.converged and agrees(estimate, LOG_DET + 7) and estimate.shots < 2 * plan.shots
     assert "# logdet_offset: 7.0" in next(tmp_path.iterdir()).read_text()
+
+
+MILD = np.linspace(0.5, 4.5, 32)
+
+
+def as_planned(plan, shots=None, eigenvalues=MILD, stronger=1.0):
+    """Readouts of the finest stage, on a perfect device."""
+    stage, rng = plan.stages[-1], np.random.default_rng(int(100 * eigenvalues[0]) + len(eigenvalues))
+    b = stage.encoding.scale * rng.choice(eigenvalues, shots or stage.shots) + stage.encoding.shift
+    return rng.normal(stronger * stage.pointer.coupling * b, np.sqrt(10 ** (-stage.pointer.squeezing_db / 10) / 2))
+
+
+def test_a_preconditioned_plan_is_refused_for_a_recording_of_the_matrix_itself():
+    matrix = "laplacian2d:side=3,shift=1"
+    sample = cvqpe.sample(matrix, shots=1000, coupling=5, seed=0)
+    with pytest.raises(cvqpe.InputError, match="is for a preconditioned matrix"):
+        cvqpe.analyze(sample, plan=cvqpe.plan(matrix, precondition="jacobi"))
+
+
+def test_a_device_beside_the_plan_leaves_the_planned_squeezing_and_says_so_if_it_makes_another():
+    device = {"squeezing_db": 15, "max_photons": 5}
+    plan = cvqpe.plan(np.diag(MILD), hardware=device, stages=1)
+    assert plan.pointer.squeezing_db < 14
+    expected = cvqpe.analyze(readouts := as_planned(plan), plan=plan).interval
+    assert cvqpe.analyze(readouts, plan=plan, hardware=device).interval == expected
+    with pytest.warns(cvqpe.CvqpeWarning, match="can make 18 dB"):
+        assert cvqpe.analyze(readouts, plan=plan, hardware={"squeezing_db": 18}).interval == expected
+
+
+@pytest.mark.parametrize("way", ["a complete file", "another device", "measure"])
+def test_the_plans_noise_is_not_put_aside_in_silence(way):
+    plan, device = cvqpe.plan(np.diag(MILD), efficiency=0.8, stages=1), {"max_photons": 1e4}
+    rng = np.random.default_rng(0)
+
+    def acquire(setting, shots):
+        return rng.normal(setting.coupling * (setting.scale * rng.choice(MILD, shots) + setting.shift), 0.05**0.5)
+
+    with pytest.warns(cvqpe.CvqpeWarning, match="has efficiency, which this analysis leaves out"):
+        if way == "a complete file":
+            estimate = cvqpe.analyze(cvqpe.sample(np.diag(MILD), shots=400_000, coupling=20, seed=0), plan=plan)
+        elif way == "another device":
+            estimate = cvqpe.analyze(as_planned(plan), plan=plan, hardware=device)
+        else:
+            estimate = cvqpe.measure(acquire, plan=plan, hardware=device)
+    assert agrees(estimate, np.log(MILD).sum())
+
+
+def test_a_named_encoding_does_not_drop_the_plans_shift_in_silence():
+    plan = cvqpe.plan(np.diag(MILD), shift=0.002, stages=1)
+    with pytest.warns(cvqpe.CvqpeWarning, match="has shift, which this analysis leaves out"):
+        cvqpe.analyze(as_planned(plan), plan=plan, encoding="centered")
+
+
+@pytest.mark.parametrize("stronger", [1.008, 1.1])
+def test_references_follow_a_coupling_as_it_was_dialled_in_and_are_asked_about_if_it_is_far_from_the_plans(stronger):
+    plan = cvqpe.plan(np.diag(MILD), stages=1)
+    coupling, readouts = stronger * plan.pointer.coupling, as_planned(plan, stronger=stronger)
+    given = {"plan": plan, "reference": {each: as_planned(plan, 10**6, [each], stronger) for each in (0.5, 4.5)}}
+    expected = cvqpe.analyze(readouts, coupling=coupling, **given)
+    assert agrees(expected, np.log(MILD).sum())
+    if stronger > 1.01:
+        with pytest.raises(cvqpe.InputError, match="reference_coupling"):
+            cvqpe.analyze(readouts, couplings=[coupling], **given)
+    else:
+        assert cvqpe.analyze(readouts, couplings=[coupling], **given).interval == expected.interval
+
+
+def test_limits_that_cross_void_the_interval():
+    plan = cvqpe.plan(np.diag(MILD), squeezing_db=10, stages=1)
+    with pytest.warns(cvqpe.CvqpeWarning, match="lower limit is above its upper"):
+        estimate = cvqpe.analyze(as_planned(plan, 10**6), plan=plan, squeezing_db=20, phase_noise=0.1)
+    assert not estimate.converged and not estimate.checks.peak_width
