@@ -10,7 +10,7 @@ from cvqpe.devices.device import Device
 from cvqpe.devices.saved_plan import SavedPlan
 from cvqpe.laboratory.reading import Recording
 from cvqpe.laboratory.settings import DIGITISER
-from cvqpe.pointers.noise import FOCK_FIELDS, REGISTER_FIELDS
+from cvqpe.pointers.noise import fock_noise
 from cvqpe.pointers.qumode.recorded_state import STATE_KEYS
 
 STAGE_KEYS = ("coupling", "bits")  # the settings that differ from stage to stage
@@ -46,7 +46,8 @@ def departures(
     Args:
         used: the names of the settings in force. `options` are those that the user gave.
     """
-    noted = (*FOCK_FIELDS, *REGISTER_FIELDS, *DIGITISER * is_calibrated)  # these have warnings of their own
+    needs_cutoff = fock_noise(device.at(1.0)) if device and "cutoff" not in used else ()
+    noted = (*needs_cutoff, *DIGITISER * is_calibrated)  # these have warnings of their own
     lost = [key for key in plan.device.at(1.0).to_dict() if key not in (*used, *noted)]
     lost += ["shift"] * bool(plan.shot_settings({})["shift"] and "shift" not in used)
     notes = [

@@ -37,10 +37,6 @@ _ALWAYS_REQUIRED = (("size",), ("bounds",), ("encoding", "scale"))
 # Validity: the largest relative error for which a bracket is checked.
 MOST_UNCERTAINTY = 0.5
 
-Units = Annotated[
-    str, Option("Of readouts, offsets and ranges: hbar=1, or hbar=2 or shot-noise (vacuum variance 1).", "NAME")
-]
-
 
 @panel("Experiment (in place of the file's settings)")
 class RecordingOptions(PointerOptions, DeviceOptions, CalibrationOptions, total=False):
@@ -128,9 +124,7 @@ class Settings:
         self._fill(rescaled_noise(self._defaults, self.factor))
         self.nominal = self._fill(self._nominal)
         if "hardware" in self._defaults and not (self.device or options.get("noise")):
-            self.device = self._defaults["hardware"]
-            if not header.settings.keys() >= _ALWAYS_WRITTEN:  # the noise that a complete file leaves out is ideal
-                self._fill_noise(self._defaults["hardware"])
+            self._fill_noise(self._defaults["hardware"])
         self.is_sign_stated = "readout_gain" in self.values
         if self.is_calibrated:
             self.sign = math.copysign(1, self.number("readout_gain", -math.inf, default=1.0))
@@ -173,14 +167,15 @@ class Settings:
         return set(missing)
 
     def _fill_noise(self, device: Device) -> None:
-        noise = device.at(self.number("coupling", default=1.0))
+        self.device, noise = device, device.at(self.number("coupling", default=1.0))
         left_out = {} if "cutoff" in self.values else fock_noise(noise)
         self.notes += [
             left_out_note(name, "--cutoff includes it, but can take minutes to compute.")
             for key, name in left_out.items()
             if key not in self.values
         ]
-        self._fill({key: value for key, value in self._in_units(noise).items() if key not in left_out})
+        if not self._header.settings.keys() >= _ALWAYS_WRITTEN:  # the noise that a complete file leaves out is ideal
+            self._fill({key: value for key, value in self._in_units(noise).items() if key not in left_out})
 
     def _in_units(self, noise: Noise) -> dict[str, Any]:
         """A digitiser that is described with ħ = 1 has no known place in units that are still to be measured."""

@@ -27,7 +27,7 @@ from cvqpe.laboratory import header
 from cvqpe.laboratory.arrays import CHUNK
 from cvqpe.laboratory.forecast import Forecast
 from cvqpe.laboratory.reading import stated_settings
-from cvqpe.laboratory.settings import UNITS, Settings, Units, checked_units, header_settings, rescaled_noise
+from cvqpe.laboratory.settings import UNITS, Settings, checked_units, header_settings, rescaled_noise
 from cvqpe.laboratory.simulation import SimulationError
 from cvqpe.options.boundary import public
 from cvqpe.options.declaration import Option
@@ -112,7 +112,9 @@ def sample(
     ] = None,
     *,
     function: Function = "log",
-    units: Units = "hbar=1",
+    units: Annotated[
+        str, Option("Of readouts, offsets and ranges: hbar=1, or hbar=2 or shot-noise (vacuum variance 1).", "NAME")
+    ] = "hbar=1",
     zero_coupling: Annotated[bool, Option("Record with the coupling off, for analyze's --calibration.")] = False,
     **options: Unpack[SampleOptions],
 ) -> Sample:

@@ -161,3 +161,12 @@ def test_limits_that_cross_void_the_interval():
     with pytest.warns(cvqpe.CvqpeWarning, match="lower limit is above its upper"):
         estimate = cvqpe.analyze(as_planned(plan, 10**6), plan=plan, squeezing_db=20, phase_noise=0.1)
     assert not estimate.converged and not estimate.checks.peak_width
+
+
+@pytest.mark.filterwarnings("ignore:The plan allows for")
+@pytest.mark.parametrize("pointer", ["fock", "gaussian"])
+@pytest.mark.parametrize("noise", ["register_depolarizing", "kerr"])
+def test_a_complete_file_does_not_silence_the_plans_noise_that_no_interval_covers(noise, pointer):
+    plan = cvqpe.plan(np.diag(MILD), stages=1, **{noise: 1e-6})
+    with pytest.warns(cvqpe.CvqpeWarning, match=f"(?i){noise}.* (left|leaves) out"):
+        cvqpe.analyze(cvqpe.sample(np.diag(MILD), shots=400_000, coupling=20, pointer=pointer, seed=0), plan=plan)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from support import agrees
 
 import cvqpe
 from cvqpe.devices.files import device_path
@@ -57,11 +58,19 @@ def test_one_change_is_asked_for_where_either_of_two_would_do():
     assert better.feasible and "--hardware DEVICE" in better.command
 
 
-def test_phase_noise_that_hides_the_lowest_eigenvalues_is_asked_to_fall_and_the_overhead_is_spared():
-    kappa = 1e7
+def test_phase_noise_that_hides_the_lowest_eigenvalues_is_asked_to_fall_and_the_timing_is_spared():
+    kappa = 3e6
     needed = cvqpe.plan(size=1000, kappa=kappa, hardware="photonic-chip").requirements
-    assert {"phase_noise", "max_photons"} <= needed.keys() and "shot_overhead_s" not in needed
+    assert needed.keys() == {"phase_noise", "max_photons"}
     assert needed["phase_noise"] ** 2 * kappa > 1  # at κ·θ² = 2.8, its spread is only the lowest eigenvalue
+
+
+def test_phase_noise_that_more_shots_undo_is_spared_and_a_run_bears_that_out():
+    question = {"size": 1000, "kappa": 1e6, "hardware": "photonic-chip"}
+    needed, eigenvalues = cvqpe.plan(**question).requirements, np.repeat([5e-7, 0.5], 500)
+    assert list(needed) == ["max_photons"]
+    estimate = cvqpe.logdet(np.diag(eigenvalues), plan=cvqpe.plan(**question, **needed), seed=0)
+    assert estimate.converged and agrees(estimate, np.log(eigenvalues).sum())
 
 
 def test_the_plot_and_the_text_give_one_largest_kappa_and_no_improvement_lowers_it():
